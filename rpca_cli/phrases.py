@@ -1,0 +1,66 @@
+"""Small pieces of wording, and the escapes that keep users' text as text."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+# Controls, line and paragraph separators, and the lone surrogates of undecodable file names.
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+_DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that would move a terminal's cursor or recolour its text."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE or c in _DIRECTION_MARKS else c
+        for c in text
+    )
+
+
+def spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def shortened(text: str, width: int = 40) -> str:
+    """The text made printable and cut to that many characters."""
+    text = printable(text)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def quoted(text: str) -> str:
+    """A user's text as it stands in a message."""
+    return f"'{shortened(text)}'"
+
+
+def counted(count: int, noun: str) -> str:
+    """``counted(1200, "row")`` is "1,200 rows"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """The first few names, and how many more there are."""
+    shown = ", ".join(shortened(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def ranges(numbers: Iterable[int], most: int = 12) -> str:
+    """``ranges([25, 26, 36, 37, 38])`` is "25, 26, 36-38". The numbers must be increasing."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    shown = ", ".join(
+        str(a) if a == b else f"{a}, {b}" if b == a + 1 else f"{a}-{b}" for a, b in runs[:most]
+    )
+    rest = sum(b - a + 1 for a, b in runs[most:])
+    return f"{shown} and {rest:,} more" if rest else shown
+
+
+def size(n_bytes: float) -> str:
+    """``size(2.5e9)`` is "2.5 GB"."""
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.0f} MB"

@@ -1,0 +1,141 @@
+"""What every reader is told, what it returns, and how much it may read."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rpca_cli.phrases import counted, listed, quoted, size
+
+MAX_TEXT_BYTES = 250_000_000  # text, workbooks and standard input, after unpacking
+MAX_CELLS = 30_000_000  # text and workbooks
+MAX_ARRAY_BYTES = 4_000_000_000  # an array held in memory, as float64
+STREAM_BYTES = 500_000_000  # above this, tall .npy and Parquet files stay on disk
+
+
+@dataclass(frozen=True)
+class Options:
+    """The reading options of the command line; ``None`` means "find out from the file"."""
+
+    columns: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    na: Sequence[str] = ()
+    transpose: bool = False
+    header: int | None = None  # the line of the column names, or 0 if there is none
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    array: str | None = None
+    stream: bool | None = None
+
+    @property
+    def na_numbers(self) -> list[float]:
+        """Those of the marks for a missing cell that are numbers."""
+        number = r"[+-]?(\d+[.,]?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf"
+        marks = [mark for mark in self.na if re.fullmatch(number, mark, re.IGNORECASE)]
+        return [float(mark.replace(",", ".")) for mark in marks]
+
+
+@dataclass
+class Table:
+    """The numbers of a file, with the names that go with them and an account of the reading."""
+
+    X: Any  # a float64 array with NaN where a cell is missing, a sparse matrix, or rows on disk
+    columns: list[str]
+    form: str  # "comma-separated text", "Parquet", ...
+    labels: list[str] | None = None
+    lines: NDArray[np.int64] | None = None  # where each row stands in a text file or sheet
+    frame_shape: tuple[int, int] | None = None  # where each row is an image
+    set_aside: dict[str, list[str]] = field(default_factory=dict)  # reason -> column names
+    notes: list[str] = field(default_factory=list)
+    name: str = ""
+
+    @property
+    def in_memory(self) -> bool:
+        """Whether ``X`` is a plain array."""
+        return isinstance(self.X, np.ndarray)
+
+    @property
+    def n_missing(self) -> int:
+        """The number of missing cells; sources that are not in memory may have none."""
+        return int(np.isnan(self.X).sum()) if self.in_memory else 0
+
+    def place(self, row: int, column: int) -> str:
+        """A cell, named so that the user can find it."""
+        line = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{line}, column {quoted(self.columns[column])}"
+
+    def account(self) -> list[str]:
+        """What was read, in sentences; the first gives the shape."""
+        n, p = self.X.shape
+        said = [f"{counted(n, 'row')} x {counted(p, 'column')} from {self.name} ({self.form})"]
+        for reason, names in self.set_aside.items():
+            said.append(f"{counted(len(names), 'column')} set aside ({reason}): {listed(names)}")
+        if missing := self.n_missing:
+            said.append(counted(missing, "missing cell"))
+        return said + self.notes
+
+
+def find_columns(wanted: Sequence[str], names: Sequence[str], option: str) -> list[int]:
+    """The positions of comma-separated names, numbers from 1, and ranges ``FIRST:LAST``."""
+    loose = {name.casefold(): j for j, name in reversed(list(enumerate(names)))}
+    known = loose | {name: j for j, name in enumerate(names)}
+
+    def one(word: str) -> int:
+        word = word.strip()
+        for key in (word, word.casefold()):
+            if key in known:
+                return known[key]
+        if word.isdecimal() and 1 <= int(word) <= len(names):
+            return int(word) - 1
+        close = difflib.get_close_matches(word, names[:5000], n=1)
+        hint = f"Did you mean {quoted(close[0])}?" if close else f"There are: {listed(names, 12)}."
+        raise ValueError(f"{option}: there is no column {quoted(word)}. {hint}")
+
+    found: list[int] = []
+    for item in wanted:
+        for word in [item] if item in known else item.split(","):
+            if ":" in word and word.strip().casefold() not in loose:
+                first, last = sorted(map(one, word.split(":", 1)))
+                found += range(first, last + 1)
+            else:
+                found.append(one(word))
+    return list(dict.fromkeys(found))
+
+
+def choose_columns(
+    names: Sequence[str], unfit: dict[int, str], options: Options
+) -> tuple[list[int], dict[str, list[str]]]:
+    """The columns to fit, and the names of the others by reason.
+
+    ``unfit`` gives the reason for each column that is left out unless ``--columns`` asks for it.
+    """
+    reasons = dict(unfit)
+    order = list(range(len(names)))
+    if options.columns:
+        order = find_columns(options.columns, names, "--columns")
+        reasons = dict.fromkeys(sorted(set(range(len(names))) - set(order)), "not in --columns")
+    reasons |= dict.fromkeys(find_columns(options.exclude, names, "--exclude"), "--exclude")
+    for j in find_columns(options.labels, names, "--labels"):
+        reasons.setdefault(j, "row labels")
+    set_aside: dict[str, list[str]] = {}
+    for j in sorted(reasons):
+        set_aside.setdefault(reasons[j], []).append(names[j])
+    chosen = [j for j in order if j not in reasons]
+    if not chosen:
+        others = "; ".join(f"{why}: {listed(some)}" for why, some in set_aside.items())
+        raise ValueError(f"no column of numbers is left to fit ({others})")
+    return chosen, set_aside
+
+
+def refuse_if_larger(n_bytes: float, limit: int, what: str, remedy: str = "") -> None:
+    """Stop before anything of that size is read."""
+    if n_bytes > limit:
+        remedy = remedy or "Save it as .npy or Parquet, which are read in pieces at any size."
+        raise ValueError(f"{what} is over the limit of {size(limit)}. {remedy}")
