@@ -1,0 +1,46 @@
+"""The trusted core: the problems, their bounds, the checker and the certificate file.
+
+It holds no solver. Any feasible answer bounds the optimum on one side and any feasible dual on the
+other; `certify` repairs both into feasible points and evaluates them.
+"""
+
+from .archive import CertificateFileError
+from .block_sparse import BlockSparse
+from .certificate import Certificate, Check
+from .checker import certify
+from .decomposition import DecompositionSolution
+from .lld import LLD
+from .mdr import MDR, MDRSolution, rounding_trials
+from .outcome import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
+from .pcp import PCP
+from .reaper import REAPER, RREAPER, SubspaceSolution
+from .rows import Standardized
+from .solution import Problem, Solution, Status
+from .storage import load, read_header, save
+
+__all__ = [
+    "LLD",
+    "MDR",
+    "PCP",
+    "REAPER",
+    "RREAPER",
+    "BlockSparse",
+    "Certificate",
+    "CertificateFileError",
+    "Check",
+    "DecompositionSolution",
+    "DominantRowsWarning",
+    "MDRSolution",
+    "NotCertifiedWarning",
+    "Problem",
+    "Solution",
+    "Standardized",
+    "Status",
+    "SubspaceSolution",
+    "TrivialAnswerWarning",
+    "certify",
+    "load",
+    "read_header",
+    "rounding_trials",
+    "save",
+]

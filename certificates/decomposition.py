@@ -1,0 +1,281 @@
+"""The bounds shared by the models that split X into a low-rank part and a corruption.
+
+All three are cases of
+
+    minimise ‖L‖_* + a‖L‖₂,₁ + b Σ‖cell of C‖   subject to   ‖X − L − C‖_F ≤ η on observed entries,
+
+where a cell is a row or a single entry. Any Y and Z with ‖Z‖₂ ≤ 1, rows of Y − Z at most a, cells
+of Y at most b, and Y zero on missing entries give the lower bound ⟨Y, X⟩ − η‖Y‖_F.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .certificate import Check
+from .linalg import signs
+from .rounding import (
+    LOST_SQUARES,
+    UNIT_ROUNDOFF,
+    Arithmetic,
+    clip_rows,
+    frobenius,
+    largest,
+    row_norms,
+)
+from .rows import Rows
+from .solution import (
+    FEASIBILITY,
+    Assessment,
+    Malformed,
+    Problem,
+    Solution,
+    gap_scale,
+    require_shape,
+)
+from .validation import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DecompositionSolution(Solution):
+    """X = ``low_rank`` + ``corruption``, on the observed entries and up to the noise allowed.
+
+    The low-rank part is kept as its thin SVD: ``left`` (n × r), ``singular_values`` (r, falling)
+    and ``components`` (r × p). ``dual`` is Y (n × p); ``spectral_dual`` is Z where it differs.
+    """
+
+    left: Array
+    singular_values: Array
+    components: Array
+    corruption: Array
+    dual: Array
+    spectral_dual: Array | None = None
+
+    @cached_property
+    def low_rank(self) -> Array:
+        """The n × p low-rank part, which also fills in missing entries."""
+        L = (self.left * self.singular_values) @ self.components
+        L.flags.writeable = False
+        return L
+
+    @property
+    def leverage(self) -> Array:
+        """The leverage score of each row of the low-rank part."""
+        return row_norms(self.left) ** 2
+
+
+class Penalty(NamedTuple):
+    """The weights of the general problem above."""
+
+    b: float
+    entrywise: bool = False
+    a: float = 0.0
+    eta: float = 0.0
+
+    def cell_norms(self, A: Array) -> Array:
+        """The size of each cell."""
+        return np.abs(A) if self.entrywise else row_norms(A)
+
+    def clip(self, Y: Array) -> Array:
+        """Shorten each cell of Y to at most b."""
+        return np.clip(Y, -self.b, self.b) if self.entrywise else clip_rows(Y, self.b)
+
+
+class _Primal(NamedTuple):
+    objective: float
+    upper: float
+    low_rank_cost: float
+    corruption_cost: float
+    infeasibility: float
+    corruption: Array
+
+
+class _Dual(NamedTuple):
+    lower: float
+    spectral_norm: float
+    cell_norm: float
+    row_excess: float
+    Y: Array
+    Z: Array
+
+
+@dataclass(frozen=True)
+class Decomposition(Problem[DecompositionSolution]):
+    """A model of the form in this module's docstring."""
+
+    solution_type = DecompositionSolution
+
+    @property
+    @abstractmethod
+    def penalty(self) -> Penalty:
+        """This model's weights."""
+
+    @abstractmethod
+    def useful_range(self, n: int, p: int) -> str:
+        """Where the parameters must lie for an answer that is not trivial."""
+
+    def theorems(
+        self, n: int, left: Array, singular_values: Array, allowed: float
+    ) -> tuple[Check, ...]:
+        """Check what is known of any answer whose objective is within ``allowed`` of optimal."""
+        return ()
+
+    def assess(
+        self, rows: Rows, solution: DecompositionSolution, arithmetic: Arithmetic, tol: float
+    ) -> Assessment[DecompositionSolution]:
+        n, p = rows.shape
+        r = np.size(solution.singular_values)
+        require_shape("singular_values", solution.singular_values, (r,))
+        require_shape("left", solution.left, (n, r))
+        require_shape("components", solution.components, (r, p))
+        require_shape("corruption", solution.corruption, (n, p))
+        require_shape("dual", solution.dual, (n, p))
+        if solution.spectral_dual is not None:
+            require_shape("spectral_dual", solution.spectral_dual, (n, p))
+        if r > min(n, p):
+            raise Malformed(f"an SVD of {n} × {p} data cannot have {r} singular values")
+
+        penalty = self.penalty._replace(eta=min(self.penalty.eta / rows.unit, 2.0**200))
+        U, s, V = solution.left, solution.singular_values / rows.unit, solution.components
+        primal = _upper_bound(rows, penalty, U * s, V, solution.corruption, arithmetic)
+        dual = _lower_bound(rows, penalty, solution.dual, solution.spectral_dual, arithmetic)
+
+        size = min(1 + penalty.a, penalty.b) * rows.sizes.frobenius
+        scale = gap_scale(primal.upper, size)
+        not_an_svd = largest(
+            np.abs(U.T @ U - np.eye(r)).max(initial=0),
+            np.abs(V @ V.T - np.eye(r)).max(initial=0),
+            np.diff(s, append=0).max(initial=0) / gap_scale(np.abs(s).max(initial=0), 0),
+        )
+        low_rank_slack = primal.low_rank_cost - np.vdot(dual.Y @ V.T, U * s)
+        corruption_slack = primal.corruption_cost - np.vdot(dual.Y, primal.corruption)
+        checks = (
+            Check("feasibility", primal.infeasibility, FEASIBILITY),
+            Check("factors form an SVD", not_an_svd, FEASIBILITY),
+            Check("dual spectral norm", dual.spectral_norm, 1 + tol),
+            Check("dual cell norms", dual.cell_norm / penalty.b, 1 + tol),
+            *([Check("dual pair", dual.row_excess / penalty.b, tol)] if penalty.a else []),
+            Check("slackness of low rank", float(low_rank_slack) / scale, tol),
+            Check("slackness of corruption", float(corruption_slack) / scale, tol),
+            *self.theorems(n, U, s, tol * scale),
+        )
+        flips = signs(V)
+        repaired = replace(
+            solution,
+            left=U * flips,
+            components=V * flips[:, None],
+            corruption=primal.corruption if rows.unit == 1 else primal.corruption * rows.unit,
+            dual=dual.Y,
+            spectral_dual=dual.Z if penalty.a else None,
+        )
+        return Assessment(primal.objective, dual.lower, primal.upper, size, checks, repaired)
+
+    def triviality(self, rows: Rows, solution: DecompositionSolution) -> str | None:
+        size = min(rows.sizes.frobenius, math.sqrt(rows.shape[0]) * rows.sizes.typical_row)
+        negligible = min(10 * solution.tol, 1e-3)
+        if size == 0:
+            return None
+        if np.linalg.norm(solution.singular_values / rows.unit) <= negligible * size:
+            found = "low_rank = 0"
+        elif frobenius(solution.corruption / rows.unit) <= negligible * size and (
+            self.penalty.b - self.penalty.a >= 1 or len(solution.components) == min(rows.shape)
+        ):
+            found = "no corruption (low_rank = X)"
+        else:
+            return None
+        return f"{self} gives the trivial answer, {found}. {self.useful_range(*rows.shape)}"
+
+
+def _upper_bound(
+    rows: Rows, penalty: Penalty, A: Array, V: Array, stated: Array, arithmetic: Arithmetic
+) -> _Primal:
+    """Bound the objective of a feasible point next to L = AV and the stated corruption."""
+    (n, p), r = rows.shape, len(V)
+    b, entrywise, a, eta = penalty
+    residual = A @ V
+    row_sum = float(row_norms(residual).sum()) if a else 0.0
+    np.subtract(rows.array, residual, out=residual)
+    if rows.observed is not None:
+        residual *= rows.observed
+
+    # The corruption takes up all of the residual that the noise may not.
+    C = residual - (stated if rows.unit == 1 else stated / rows.unit)
+    infeasibility = largest(frobenius(C) - eta, 0) / gap_scale(rows.sizes.frobenius, 0)
+    if rows.observed is not None:
+        C *= rows.observed
+    noise = frobenius(C)
+    if eta and noise < math.inf:
+        C *= -min(1.0, eta / noise) if noise else 0.0
+        C += residual
+    else:
+        C[:] = residual
+    dust = 64 * UNIT_ROUNDOFF * rows.sizes.frobenius / math.sqrt(n * p if entrywise else n)
+    C[penalty.cell_norms(C) <= dust] = 0.0  # or a large b would magnify mere rounding
+    cell_sum = float(penalty.cell_norms(C).sum(axis=-1).sum())
+
+    # ‖AV‖_* ≤ Σ‖aⱼ‖‖vⱼ‖ for any factors, with equality for an SVD.
+    # Each norm is padded on its own, since a vanishing one may meet a huge partner.
+    lengths = row_norms(A.T), row_norms(V)
+    padded = float((lengths[0] + LOST_SQUARES) @ (lengths[1] + LOST_SQUARES))
+    nuclear_above = arithmetic.above(padded, n + p + r)
+    product_error = arithmetic.error(r) * nuclear_above  # bounds ‖AV − fl(AV)‖_F
+    misfit = product_error + arithmetic.error(1) * arithmetic.norm(residual)
+    residual -= C
+    misfit = arithmetic.above(misfit + arithmetic.norm(residual))
+
+    # What is still beyond η goes into C or into L, whichever is cheaper.
+    into_C = b * math.sqrt(n * p if entrywise else n)
+    into_L = math.sqrt(min(n, p)) + a * math.sqrt(n)
+    leftover = min(into_C, into_L) * largest(misfit - eta, 0) + a * math.sqrt(n) * product_error
+    cells = a * arithmetic.above(row_sum, n + p) + b * arithmetic.above(cell_sum, n + p)
+    upper = nuclear_above + cells + leftover
+    low_rank_cost = float(lengths[0] @ lengths[1]) + a * row_sum
+    corruption_cost = b * cell_sum
+    return _Primal(
+        low_rank_cost + corruption_cost,
+        arithmetic.above(upper),
+        low_rank_cost,
+        corruption_cost,
+        infeasibility,
+        C,
+    )
+
+
+def _lower_bound(
+    rows: Rows, penalty: Penalty, Y: Array, Z: Array | None, arithmetic: Arithmetic
+) -> _Dual:
+    """Clip the cells of Y and the rows of Y − Z, then shrink both until ‖Z‖₂ ≤ 1."""
+    n, p = rows.shape
+    b, _, a, eta = penalty
+    cell_norm = float(penalty.cell_norms(Y).max())
+    if rows.observed is not None:
+        on_gaps = np.abs(Y[~rows.observed]).max()  # where only zero is feasible
+        cell_norm = largest(cell_norm, b + on_gaps) if on_gaps else cell_norm
+        Y = Y * rows.observed
+    given, Y = Y, penalty.clip(Y)
+    overshoot = arithmetic.above(float(penalty.cell_norms(Y).max()), p) / b
+    row_excess = z_error = 0.0
+    if a and Z is not None:
+        D = given - Z
+        row_excess = largest(row_norms(D).max() - a, 0)
+        D = clip_rows(D, a)
+        overshoot = largest(overshoot, arithmetic.above(row_norms(D).max(), p) / a)
+        Z = np.subtract(Y, D, out=D)
+        z_error = arithmetic.error(1) * arithmetic.norm(Z)
+    else:
+        Z = Y
+    spectral_norm = arithmetic.spectral_norm(Z) + z_error
+    shrink = arithmetic.above(largest(1, overshoot, spectral_norm))
+
+    norm = arithmetic.norm(Y)
+    data_norm = arithmetic.above(rows.sizes.frobenius, n + p)
+    loss = arithmetic.above((arithmetic.error(n + p) * data_norm + eta) * norm)
+    value = float(np.einsum("ij,ij->i", Y, rows.array).sum()) - loss
+    lower = arithmetic.below(value / shrink)
+    for dual in (Y,) if Z is Y else (Y, Z):
+        dual /= shrink if lower > 0 else math.inf  # Y = 0 does better
+    return _Dual(lower, spectral_norm, cell_norm, row_excess, Y, Z)
