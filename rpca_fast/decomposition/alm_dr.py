@@ -1,0 +1,67 @@
+"""The augmented Lagrangian method with an inner Douglas–Rachford loop (Tang and Nehorai 2011).
+
+This is their Table II, by rows, with these departures:
+
+- μ is balanced within fixed limits. As printed it grows without end, which freezes the iterates
+  wherever they are once X = A + E.
+- β is 1/μ, the inner tolerance follows the outer residual, and the first μ follows the data.
+  The printed constants hold only for rows of unit length.
+- The inner loop resumes where it last stopped, not from G, so it takes a step or two, not twenty.
+- The inner loop's subgradient of the nuclear norm is kept as Z, the other half of the dual pair.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from certificates.rounding import UNIT_ROUNDOFF, clip_rows, frobenius
+from certificates.validation import Array
+
+from .balance import Balance, first_mu
+from .bounds import Bounds, Step
+from .thresholding import Factors, Thresholder
+
+MOST_INNER_STEPS = 20
+
+
+def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
+    """Yield after each outer iteration; if ``warm``, start from the best points so far."""
+    instance = bounds.instance
+    X, (b, _, a, _) = instance.X, instance.penalty
+    mu = first_mu(instance)
+    balance = Balance(mu, X.shape, gradual=False)
+    A = bounds.L.dense() if warm else np.zeros(X.shape)
+    Y, Z = (bounds.Q[0], bounds.Q.sum(axis=0)) if warm else (A, A)
+    kept, change = A, np.inf  # kept = X − E
+    while True:
+        # Lines 4–11: minimise ‖A‖_* + a‖A‖₂,₁ + μ/2 ‖A − G‖².
+        G, state = kept + Y / mu, A + Z / mu
+        for _ in range(MOST_INNER_STEPS):
+            L = threshold(state, 1 / mu, 0.1 * change)
+            A = L.dense()
+            pull = state - A
+            middle = (A - pull + G) / 2
+            move = middle - clip_rows(middle, a / (2 * mu)) - A
+            inner_change = frobenius(move)
+            if inner_change <= 0.3 * change < np.inf or not inner_change:
+                break
+            state += move
+            change = min(change, inner_change) if change == np.inf else change
+        Z = mu * pull
+
+        # Lines 12–14: what the clipping takes off is E.
+        U = clip_rows(X - A + Y / mu, b / mu)
+        last, kept = kept, A + U - Y / mu
+        change = float(np.hypot(frobenius(kept - A), frobenius(kept - last))) + inner_change
+        Y = mu * U
+        yield Step(
+            change * mu**0.5 * bounds.scale**-0.5, partial(_point, L, Y, Z, instance.n_terms)
+        )
+        if change <= UNIT_ROUNDOFF * L.nuclear:
+            return
+        mu *= balance.factor(kept, U, mu)
+
+
+def _point(L: Factors, Y: Array, Z: Array, n_terms: int) -> tuple[Factors, Array]:
+    return L, np.stack([Y, Z - Y][:n_terms])

@@ -1,0 +1,62 @@
+"""The low-leverage decomposition of McCoy and Tropp (2011)."""
+
+from typing import Any
+
+from certificates.decomposition import DecompositionSolution
+from certificates.lld import LLD
+from certificates.validation import choice
+
+from .decomposition.driver import decompose
+from .monitor import Callback
+
+METHODS = "auto", "admm", "interior-point"
+
+
+def lld(
+    X: Any,
+    gamma: float | None = None,
+    *,
+    eta: float = 0.0,
+    method: str = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    random_state: Any = 0,
+    warm_start: DecompositionSolution | None = None,
+    callback: Callback | None = None,
+) -> DecompositionSolution:
+    """Minimise ‖L‖_* + γ‖C‖₂,₁ subject to ‖X − L − C‖_F ≤ η: a low-rank part and outlying rows.
+
+    ‖L‖_* is the sum of singular values and ‖C‖₂,₁ the sum of row norms. The solution holds L as
+    ``low_rank``, its right singular vectors as ``components``, and C as ``corruption``.
+
+    Args:
+        X: n × p, one row an observation. NaN marks a missing entry, which L fills in.
+        gamma: γ, useful between 1/√n and 1. By default 0.8 √(min(n, p)/n).
+        eta: η, how much dense noise to allow, in the units of X.
+        method: "admm"; "newton" (no noise, no missing entries); "interior-point" (few columns);
+            or "auto", which chooses.
+        tol: the relative duality gap at which to stop.
+        max_iter, time_limit: limits on iterations (by default 10,000) and seconds.
+        random_state: seeds the partial SVDs.
+        warm_start: an earlier solution for data of this shape, with any parameters.
+        callback: is given a `Progress` after each iteration, and may return True to stop.
+
+    >>> X = [[1.0, 0.0], [2.0, 0.0], [-1.0, 0.0], [3.0, 0.0], [0.0, 9.0]]
+    >>> solution = lld(X, gamma=0.8)
+    >>> solution.status.value, solution.corruption[4].round(3).tolist()
+    ('optimal', [0.0, 9.0])
+    """
+    rows = LLD(1.0).read(X)  # the default γ needs the shape
+    problem = LLD(LLD.default_gamma(*rows.shape) if gamma is None else gamma, eta)
+    return decompose(
+        problem,
+        rows,
+        method=choice("method", method, METHODS),
+        tol=tol,
+        max_iter=max_iter,
+        time_limit=time_limit,
+        random_state=random_state,
+        warm_start=warm_start,
+        callback=callback,
+    )
