@@ -189,6 +189,7 @@ def _stage(
     gram_error = arithmetic.error(max(n, p) + 2) * arithmetic.above(np.trace(gram), n + p)
     top = arithmetic.above(arithmetic.top_eigenvalue(symmetric(gram)) + gram_error)
     upper = arithmetic.above(math.sqrt(largest(arithmetic.above(weight, n) * top, 0)))
+    upper = min(upper, arithmetic.above(size, n + p))  # α ≤ Σ‖xᵢ‖ too
     if j := len(earlier):  # deflation is inexact, and a change E in the data moves α by ≤ ‖E‖₂,₁
         moved = arithmetic.above(arithmetic.error(p + j) * (j + 1) * row_sum, n + p)
         lower, upper = arithmetic.below(lower - moved), arithmetic.above(upper + moved)

@@ -88,7 +88,7 @@ def lower_bound(
             norm = terms.dual_norm(row_norms(dual))
             dual = dual / largest(norm, 1) if terms.frobenius else clip_rows(dual, 1.0)
         if rows.wide:
-            Y = _implied(rows.array, terms, P, smoothing) if dual is None else dual
+            Y = implied_dual(rows.array, terms, P, smoothing) if dual is None else dual
             found, moved = _by_rotation(rows, terms, P, Y, arithmetic)
         else:
             found = _by_rows(rows, terms, P, dual, smoothing, arithmetic)
@@ -130,7 +130,7 @@ def _best_gain(S: Array, d: int, alpha: float, arithmetic: Arithmetic) -> tuple[
     return float(np.maximum(top - alpha, 0).sum()), gain_above
 
 
-def _implied(X: Array, terms: Terms, P: Projector, smoothing: float) -> Array:
+def implied_dual(X: Array, terms: Terms, P: Projector, smoothing: float) -> Array:
     """The dual that P implies for some rows: their residuals, normalised unless very short."""
     Y, floor = P.residuals(X), max(smoothing, 2.0**-300)
     Y *= 1 / floor if terms.frobenius else 1 / np.maximum(row_norms(Y), floor)[:, None]
@@ -158,7 +158,7 @@ def _by_rows(
     """Add up XᵀY over blocks of rows."""
 
     def products(X: Array, span: slice) -> Sums:
-        Y = _implied(X, terms, P, smoothing) if dual is None else dual[span]
+        Y = implied_dual(X, terms, P, smoothing) if dual is None else dual[span]
         squares = np.einsum("ij,ij->i", Y, Y)
         return X.T @ Y, Peak(squares.max()), float(squares.sum())
 

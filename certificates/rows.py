@@ -60,19 +60,19 @@ class Rows:
     def __init__(self, X: Any, *, missing: bool = False) -> None:
         given = X if isinstance(X, Standardized) else Standardized(X)
         data = _open(given.data)
-        n, p = self.shape = _shape(data)
-        self.origin = Standardized(
-            data, _per_column("center", given.center, p), _per_column("scale", given.scale, p)
-        )
-        self.streamed = sources.is_streamed(given.data) and not self.is_small_and_wide(n, p)
-        self._read = self.origin
-        if not self.streamed:
-            self._read = Standardized(self.origin.apply(self.origin.data[:n]))
-        self.wide = p > n and not self.streamed
+        n, p = _shape(data)
+        frame = _per_column("center", given.center, p), _per_column("scale", given.scale, p)
+        streamed = sources.is_streamed(given.data) and not self.is_small_and_wide(n, p)
+        self._lay_out(Standardized(data, *frame), streamed)
+        self.sizes = self._survey(missing)
+
+    def _lay_out(self, origin: Standardized, streamed: bool) -> None:
+        n, p = self.shape = _shape(origin.data)
+        self.origin, self.streamed, self.wide = origin, streamed, p > n and not streamed
+        self._read = origin if streamed else Standardized(origin.apply(origin.data[:n]))
         self.height = max(sources.BLOCK_CELLS // p, min(p, 2**22 // p), 1)
         self.unit = 1.0
         self.observed: Any = None
-        self.sizes = self._survey(missing)
 
     @classmethod
     def of(cls, X: Any, *, missing: bool = False) -> "Rows":
@@ -80,6 +80,13 @@ class Rows:
         if isinstance(X, Rows):
             return X if missing or X.observed is None else cls(X.origin)
         return cls(X, missing=missing)
+
+    def rotated(self, coordinates: Array) -> "Rows":
+        """These rows in other orthonormal coordinates, which are in working units already."""
+        rows = object.__new__(Rows)
+        rows._lay_out(Standardized(coordinates), streamed=False)
+        rows.sizes = self.sizes
+        return rows
 
     @staticmethod
     def streamed_shape(X: Any) -> tuple[int, int] | None:

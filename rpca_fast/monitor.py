@@ -126,13 +126,18 @@ class Monitor(Generic[S]):
             self._target /= 2  # the estimate was too hopeful; do not ask again at once
         return done
 
+    @property
+    def done(self) -> bool:
+        """Whether the checker has accepted a candidate."""
+        return self.best is not None and self.best.status is not Status.INACCURATE
+
     def give_up(self) -> None:
         """End the loop because rounding lets it get no further."""
         self.stop = self.stop or Status.INACCURATE
 
     def finish(self, last: Callable[[], S] | None = None) -> S:
         """Return the accepted solution, or else the better of ``last()`` and the best so far."""
-        if last is not None and (self.best is None or self.best.status is Status.INACCURATE):
+        if last is not None and not self.done:
             self.accepts(last())
         assert self.best is not None
         history = np.array(self._history, dtype=np.float64).reshape(-1, 2)

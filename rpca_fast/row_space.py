@@ -28,6 +28,33 @@ class RowSpace:
         return A if self._W is None else A @ self._W.T
 
 
+class GramSpace:
+    """The same from XXᵀ alone: many times faster, but blind below 1e-7 of a row's length."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._X, gram = rows.array, rows.outer_gram
+        lengths = np.sqrt(np.diag(gram))[:, None] + 2.0**-200
+        spectrum, vectors = np.linalg.eigh(gram / lengths / lengths.T)
+        kept = spectrum >= 1e-14 * spectrum[-1]
+        roots = np.sqrt(np.maximum(spectrum[kept], 1e-14))
+        self.coordinates: Array = vectors[:, kept] * roots * lengths
+        self._mixing = (vectors[:, kept] / roots / lengths).T  # W = mixing @ X
+
+    def coefficients(self, A: Array) -> Array:
+        """Write rows of coordinates as combinations of the rows of X."""
+        combinations: Array = A @ self._mixing
+        return combinations
+
+    def lift(self, A: Array) -> Array:
+        """Turn rows of coordinates into rows of features."""
+        return self.coefficients(A) @ self._X
+
+    def project(self, A: Array) -> Array:
+        """Turn rows of features into rows of coordinates."""
+        projected: Array = (A @ self._X.T) @ self._mixing.T
+        return projected
+
+
 def complete(basis: Array, size: int) -> Array:
     """Add orthonormal rows to ``basis`` until it has ``size``, without a p × p matrix."""
     have, p = basis.shape

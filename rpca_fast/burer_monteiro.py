@@ -1,0 +1,193 @@
+"""The MDR relaxation by the factorisation of Burer and Monteiro (2003), with a rank that grows.
+
+For Z = RRᵀ, the best R given V = XᵀR/‖XᵀR‖_F has rows ∝ Vᵀxᵢ. So the n × k factor is never held:
+α = max f(V) = Σ‖Vᵀxᵢ‖ over p × k matrices with ‖V‖_F = 1. With C = Σ xᵢxᵢᵀ/‖Vᵀxᵢ‖, the gradient
+is CV, and α² ≤ f(V) λ_max(C).
+"""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from certificates.linalg import svd
+from certificates.rounding import row_norms
+from certificates.rows import Rows
+from certificates.solution import gap_scale
+from certificates.sources import Sums
+from certificates.validation import Array
+
+from .monitor import Monitor
+
+FIRST_RANK = 12
+MEMORY = 10
+ROUGH_GAP = 1e-3
+PATIENCE = 500  # iterations without a better gap, after which only rounding is left
+
+
+class Complement:
+    """Coordinates for what is orthogonal to the directions found, by Householder reflections."""
+
+    def __init__(self, p: int) -> None:
+        self.dimension = p
+        self._normals: list[Array] = []
+
+    def remove(self, v: Array) -> None:
+        """Drop the unit vector v, given in the current coordinates."""
+        normal = v.copy()
+        normal[0] += math.copysign(1.0, v[0])
+        self._normals.append(normal * (math.sqrt(2) / np.linalg.norm(normal)))
+        self.dimension -= 1
+
+    def inward(self, A: Array) -> Array:
+        """Turn columns of features into columns of coordinates."""
+        for normal in self._normals:
+            A = (A - np.outer(normal, normal @ A))[1:]
+        return A
+
+    def outward(self, A: Array) -> Array:
+        """Turn columns of coordinates into columns of features."""
+        for normal in reversed(self._normals):
+            A = np.vstack([np.zeros(A.shape[1]), A])
+            A -= np.outer(normal, normal @ A)
+        return A
+
+
+def relax(
+    monitor: Monitor[Any],
+    rows: Rows,
+    complement: Complement,
+    guess: Array | None,
+    rng: np.random.Generator,
+) -> Array:
+    """Maximise f within ``complement``, and return V in its coordinates."""
+    most, size = min(complement.dimension, rows.shape[0]), rows.sizes.frobenius
+    V = rng.standard_normal((complement.dimension, min(most, FIRST_RANK)))
+    if guess is not None and (guess := complement.inward(guess)[:, :most]).any():
+        V = guess / np.abs(guess).max()
+    ascent = _Ascent(rows, complement, V)
+    least_gap, improved_at, look_below = math.inf, monitor.n_iter, ROUGH_GAP
+    while monitor.running():
+        V, f = ascent.unit_point()
+        directions, weights, top = _ritz(ascent.V, ascent.pull)
+        upper = math.sqrt(f * max(top, f))
+        gap = (upper - f) / gap_scale(upper, size)
+        # The Ritz value sees only the span of V. All of C is looked at once that has settled, or
+        # sooner if V has no column to spare.
+        crowded = V.shape[1] < most and weights[-1] > 0.03 * weights[0]
+        rising = directions[:, :0]
+        if looked := gap <= min(look_below, ROUGH_GAP if crowded else 0.7 * monitor.tol):
+            upper, rising = _look(rows, complement, V, f, directions[:, weights > 1e-3])
+            look_below = max(gap / 4, 1e-16) if gap < monitor.tol else 0.7 * monitor.tol
+        if monitor.promising(f, upper, size) and looked:
+            break
+        if rising.size:
+            grown = np.hstack([V, rising * 0.3 * math.sqrt((upper - f) / upper)])
+            directions, weights, _ = svd(grown)
+            ascent = _Ascent(rows, complement, (directions * weights)[:, :most])
+            look_below = ROUGH_GAP
+        else:
+            ascent.step()
+        if gap < 0.9 * least_gap:
+            least_gap, improved_at = gap, monitor.n_iter
+        elif monitor.n_iter > improved_at + PATIENCE:
+            break
+    return ascent.unit_point()[0]
+
+
+class _Ascent:
+    """L-BFGS on h(V) = ‖V‖²/2 − f(V)/f₀, whose minimisers are multiples of the maximisers of f.
+
+    SciPy's L-BFGS stops where values of h no longer differ, with a gradient of 1e-8. The gap is of
+    the order of the gradient, so this one accepts any step that is not worse beyond rounding.
+    """
+
+    def __init__(self, rows: Rows, complement: Complement, V: Array) -> None:
+        self._rows, self._complement = rows, complement
+        self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
+        self.V = V / np.linalg.norm(V)
+        self.f, self.pull = self._evaluate(self.V)
+        self._f0 = gap_scale(float(np.linalg.norm(self.pull)), 0)
+
+    def unit_point(self) -> tuple[Array, float]:
+        """V scaled to norm 1, and f there."""
+        norm = float(np.linalg.norm(self.V))
+        return self.V / norm, self.f / norm
+
+    def step(self) -> None:
+        """Take a quasi-Newton step or, failing that, the gradient step, which never does harm."""
+        if not self.pull.any():
+            return
+        gradient = self.V - self.pull / self._f0
+        height = float(np.vdot(self.V, self.V)) / 2 - self.f / self._f0
+        direction = self._direction(gradient)
+        for move in (direction, direction / 4, direction / 32, -gradient):
+            V = self.V + move
+            f, pull = self._evaluate(V)
+            if np.vdot(V, V) / 2 - f / self._f0 <= height + 1e-14 * abs(height):
+                break
+        change = V - pull / self._f0 - gradient
+        if (curvature := float(np.vdot(move, change))) > 0:
+            self._pairs.append((move, change, curvature))
+        else:  # near a saddle, where the old pairs would hold it back
+            self._pairs.clear()
+        self.V, self.f, self.pull = V, f, pull
+
+    def _direction(self, gradient: Array) -> Array:
+        q, coefficients = -gradient, []
+        for move, change, curvature in reversed(self._pairs):
+            coefficients.append(np.vdot(move, q) / curvature)
+            q -= coefficients[-1] * change
+        if self._pairs:
+            _, change, curvature = self._pairs[-1]
+            q *= curvature / np.vdot(change, change)
+        for move, change, curvature in self._pairs:
+            q += (coefficients.pop() - np.vdot(change, q) / curvature) * move
+        return q
+
+    def _evaluate(self, V: Array) -> tuple[float, Array]:
+        """One pass: f(V) and its gradient CV = XᵀR."""
+        W = self._complement.outward(V)
+
+        def sums(X: Array, _: slice) -> Sums:
+            R = X @ W
+            y = row_norms(R)
+            R *= (1 / np.maximum(y, 2.0**-400))[:, None]
+            return float(y.sum()), X.T @ R
+
+        f, pull = self._rows.fold(sums)
+        return f, self._complement.inward(pull)
+
+
+def _ritz(V: Array, pull: Array) -> tuple[Array, Array, float]:
+    """The directions and weights of V, and the top eigenvalue of C on their span."""
+    directions, weights, mixing = svd(V)
+    seen = weights > 1e-5 * weights[0]
+    norm = float(np.linalg.norm(weights))
+    C = directions[:, seen].T @ (pull @ mixing[seen].T) * (norm / weights[seen])
+    # Of Cᵢⱼ and Cⱼᵢ, the lower triangle has the one divided by the larger weight.
+    return directions, weights / norm, float(np.linalg.eigvalsh(C, UPLO="L")[-1])
+
+
+def _look(
+    rows: Rows, complement: Complement, V: Array, f: float, used: Array
+) -> tuple[float, Array]:
+    """One pass: the upper bound on α, and the directions beyond ``used`` along which f rises."""
+    row_sum = gap_scale(rows.sizes.row_sum, 0)
+
+    def sums(X: Array, _: slice) -> Sums:
+        Z = complement.inward(X.T).T
+        lengths = row_norms(Z)
+        y = np.maximum(row_norms(Z @ V), lengths**2 / row_sum) + 2.0**-200
+        Z = Z * (y**-0.5)[:, None]
+        return Z.T @ Z, float(y.sum()), float(lengths.sum())
+
+    C, weight, total = rows.fold(sums)
+    wanted = max(len(C) - 2 * V.shape[1], 0), len(C) - 1
+    values, vectors = scipy.linalg.eigh(C, subset_by_index=wanted, overwrite_a=True)
+    rising = vectors[:, values > f * (1 + 1e-12)]
+    rising -= used @ (used.T @ rising)
+    upper = min(math.sqrt(weight * max(values[-1], 0)), total)
+    return upper, rising[:, row_norms(rising.T) > 0.3]
