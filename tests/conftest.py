@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from sklearn.datasets import load_wine
+from threadpoolctl import threadpool_limits
 
 # Their licences keep these files out of the repository; docs/testing.md lists them.
 DATA = Path(os.environ.get("RPCA_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -16,6 +17,8 @@ SEEDED = {"derandomize": True, "deadline": None, "suppress_health_check": list(H
 settings.register_profile("quick", max_examples=30, **SEEDED)
 settings.register_profile("deep", max_examples=2000, **SEEDED)
 settings.load_profile("quick")
+
+threadpool_limits(1)  # the tests run in parallel processes instead
 
 
 @pytest.fixture(scope="session")

@@ -55,9 +55,9 @@ def iterate(
         gap = (upper - max(lower, 0)) / gap_scale(upper, frame.size)
         if feasible and gap < least_gap:
             best, least_gap = partial(_candidate, frame, current, delta), gap
-        if monitor.promising(lower, upper, frame.size) and feasible:
-            if monitor.accepts(best()) or not rows.streamed:
-                break
+        promising = monitor.promising(lower, upper, frame.size) and feasible
+        if promising and (monitor.accepts(best()) or not rows.streamed):
+            break
         if gap < halved / 2:
             halved, halved_at = gap, monitor.n_iter
         elif monitor.n_iter > halved_at + patience:

@@ -1,0 +1,33 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test deep lint benchmark
+
+demo: .venv/.core
+	rm -rf .venv/demo
+	$(BIN)/rpca fit --example iris --out .venv/demo
+	$(BIN)/rpca check .venv/demo/certificate.npz --rigorous
+
+test: .venv/.test
+	$(BIN)/pytest -q -n auto
+
+deep: .venv/.test
+	$(BIN)/pytest -q -n auto --hypothesis-profile=deep
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/.bench
+	$(BIN)/python -m benchmarks.performance
+
+.venv/.core: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.core
+	$(BIN)/pip install -q -e '.[$*]'
+	touch $@

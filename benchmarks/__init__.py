@@ -1,0 +1,1 @@
+"""Commands that measure the package. Run them from the checkout with ``python -m``."""
