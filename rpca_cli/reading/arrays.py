@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.lib import format as npy
 
 from rpca_cli.phrases import listed, quoted
-from rpca_cli.reading.on_disk import NpyRows, stays_on_disk
+from rpca_cli.reading.on_disk import NpyRows, is_marked, stays_on_disk
 from rpca_cli.reading.table import (
     MAX_ARRAY_BYTES,
     STREAM_BYTES,
@@ -97,9 +97,7 @@ def from_array(array: Any, options: Options, form: str) -> Table:
         array = array[:, chosen]
     table.X = np.ascontiguousarray(array, dtype=np.float64)
     if options.na_numbers:
-        # Compared in the file's own precision: float32's -99.9 is not float64's.
-        marks = np.array(options.na_numbers, array.dtype if array.dtype.kind == "f" else float)
-        table.X = np.where(np.isin(array, marks), np.nan, table.X)
+        table.X = np.where(is_marked(array, options.na_numbers), np.nan, table.X)
     return table
 
 

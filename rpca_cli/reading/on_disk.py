@@ -1,9 +1,9 @@
 """Files too large to load, offered as arrays whose rows are read when they are sliced."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -29,22 +29,49 @@ def stays_on_disk(shape: tuple[int, int], options: Options, *, can: bool) -> boo
     return False
 
 
+@dataclass
 class FileRows(ABC):
-    """``rows[start:stop]`` is a float64 array. Only the path is pickled, so workers can read."""
+    """``rows[start:stop]`` is a float64 array. Only the path is pickled, so workers can read.
+
+    The file is read in batches and we keep our place, so slices taken in order read it once.
+    """
+
+    path: Path
+    n_rows: int
+    columns: list[int]
+    names: list[str]
+    na: list[float]
 
     ndim = 2
     dtype = np.dtype(np.float64)
 
-    def __init__(self, path: Path, n_rows: int, names: Sequence[str], na: Sequence[float]) -> None:
-        self.path, self.names, self.na = path.resolve(), names, na
-        self.shape = (n_rows, len(names))
+    def __post_init__(self) -> None:
+        self.path = self.path.resolve()
+        self.shape = (self.n_rows, len(self.columns))
+        self._height = max(1, _BATCH_CELLS // len(self.columns))
+        self._batches: Iterator[tuple[int, Any]] = iter(())
+        self._held, self._held_from = np.empty((0, len(self.columns))), self.n_rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path, self.n_rows, self.columns, self.names, self.na)
 
     def __getitem__(self, rows: slice) -> NDArray[np.float64]:
-        start, stop, _ = rows.indices(self.shape[0])
-        block = self._read(start, stop) if start < stop else np.empty((0, self.shape[1]))
-        usable = np.isfinite(block)
-        if self.na:
-            usable &= ~np.isin(block, self.na)
+        start, stop, _ = rows.indices(self.n_rows)
+        block = np.empty((max(stop - start, 0), self.shape[1]))
+        if start < stop and not 0 <= start - self._held_from <= len(self._held):
+            self._batches, self._held = self._batches_from(start), self._held[:0]
+        row = start
+        while row < stop:
+            if 0 <= row - self._held_from < len(self._held):
+                piece = self._held[row - self._held_from : stop - self._held_from]
+                block[row - start : row - start + len(piece)] = piece
+                row += len(piece)
+            else:
+                self._hold(*next(self._batches))
+        return block
+
+    def _hold(self, start: int, batch: Any) -> None:
+        usable = np.isfinite(batch) & ~is_marked(batch, self.na) if self.na else np.isfinite(batch)
         if not usable.all():
             i, j = divmod(int(np.argmin(usable)), self.shape[1])
             raise ValueError(
@@ -52,80 +79,52 @@ class FileRows(ABC):
                 "which a file read in pieces cannot be. Leave that column out with --exclude, "
                 "or load the file with --no-stream."
             )
-        return block
+        self._held, self._held_from = batch, start
 
     @abstractmethod
-    def _read(self, start: int, stop: int) -> NDArray[np.float64]: ...
+    def _batches_from(self, row: int) -> Iterator[tuple[int, Any]]:
+        """Batches, each with the number of its first row, from that row or from before it."""
 
 
 class NpyRows(FileRows):
     """Some columns of a .npy file."""
 
-    def __init__(
-        self, path: Path, n_rows: int, columns: list[int], names: list[str], na: Sequence[float]
-    ) -> None:
-        super().__init__(path, n_rows, names, na)
-        self.columns = columns
-
-    def _read(self, start: int, stop: int) -> NDArray[np.float64]:
-        # A new map for each block: pages of a lasting one would count as the process's memory.
-        block = np.load(self.path, mmap_mode="r")[start:stop].reshape(stop - start, -1)
-        if self.columns != list(range(block.shape[1])):
-            block = block[:, self.columns]
-        return np.array(block, dtype=np.float64, order="C")
+    def _batches_from(self, row: int) -> Iterator[tuple[int, Any]]:
+        for start in range(row, self.n_rows, self._height):
+            # A new map for each batch: pages of a lasting one would count as our memory.
+            batch = np.asarray(np.load(self.path, mmap_mode="r")[start : start + self._height])
+            batch = batch.reshape(len(batch), -1)
+            is_whole = self.columns == list(range(batch.shape[1]))
+            yield start, batch if is_whole else batch[:, self.columns]
 
 
 class ParquetRows(FileRows):
-    """Some columns of a Parquet file.
+    """Some columns of a Parquet file. A row group may be as large as the file."""
 
-    A row group may be as large as the file, so we read it in batches and keep our place:
-    slices taken in order decode each page once.
-    """
-
-    def __init__(self, path: Path, n_rows: int, names: list[str], na: Sequence[float]) -> None:
-        super().__init__(path, n_rows, names, na)
-        self._lock = Lock()
-        self._batches: Iterator[Any] = iter(())
-        self._held = np.empty((0, len(names)))
-        self._held_from = n_rows
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self.shape[0], self.names, self.na)
-
-    def _read(self, start: int, stop: int) -> NDArray[np.float64]:
-        block = np.empty((stop - start, self.shape[1]))
-        with self._lock:
-            if not self._held_from <= start <= self._held_from + len(self._held):
-                self._seek(start)
-            row = start
-            while row < stop:
-                if row >= self._held_from + len(self._held):
-                    self._held_from += len(self._held)
-                    self._held = as_floats(next(self._batches))
-                    continue
-                piece = self._held[row - self._held_from : stop - self._held_from]
-                block[row - start : row - start + len(piece)] = piece
-                row += len(piece)
-        return block
-
-    def _seek(self, row: int) -> None:
-        """Go to the start of the group that holds this row."""
+    def _batches_from(self, row: int) -> Iterator[tuple[int, Any]]:
         file = pq.ParquetFile(self.path, buffer_size=1 << 16, pre_buffer=False)
-        sizes = [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
-        first = int(np.searchsorted(np.cumsum(sizes), row, side="right"))
-        self._held, self._held_from = self._held[:0], sum(sizes[:first])
-        self._batches = (
-            batch
-            for group in range(first, len(sizes))
-            for batch in file.iter_batches(
-                max(1, _BATCH_CELLS // self.shape[1]), [group], list(self.names), use_threads=False
-            )
-        )
+        start = 0
+        for group in range(file.num_row_groups):
+            if start + (length := file.metadata.row_group(group).num_rows) <= row:
+                start += length
+                continue
+            for batch in file.iter_batches(self._height, [group], self.names, use_threads=False):
+                yield start, as_floats(batch, self.na)
+                start += batch.num_rows
 
 
-def as_floats(columns: Any) -> NDArray[np.float64]:
-    """An Arrow table or batch as an array, with NaN for its nulls."""
+def is_marked(array: Any, marks: list[float]) -> NDArray[np.bool_]:
+    """Where an array holds one of the marks, in its own precision: float32 has its own -99.9."""
+    with np.errstate(over="ignore"):
+        return np.isin(array, np.array(marks, array.dtype if array.dtype.kind == "f" else float))
+
+
+def as_floats(columns: Any, na: list[float]) -> NDArray[np.float64]:
+    """An Arrow table or batch as an array, with NaN for its nulls and marked cells."""
     X = np.empty((columns.num_rows, columns.num_columns))
     for j, column in enumerate(columns.columns):
-        X[:, j] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if not pa.types.is_floating(column.type):
+            column = column.cast(pa.float64(), safe=False)
+        values = column.to_numpy(zero_copy_only=False)
+        X[:, j] = np.where(is_marked(values, na), np.nan, values) if na else values
     return X

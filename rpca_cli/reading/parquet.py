@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -31,12 +30,11 @@ def read_parquet(source: IO[bytes], path: Path | None, options: Options) -> Tabl
     table = Table(None, columns, "Parquet", set_aside=set_aside)
 
     if stays_on_disk((n, len(columns)), options, can=path is not None) and path is not None:
-        table.X = ParquetRows(path, n, columns, options.na_numbers)
+        table.X = ParquetRows(path, n, chosen, columns, options.na_numbers)
         if options.labels:
             table.notes.append("--labels is not used: rows read in pieces go by their numbers")
         return table
-    table.X = as_floats(file.read(columns))
-    table.X[np.isin(table.X, options.na_numbers)] = np.nan
+    table.X = as_floats(file.read(columns), options.na_numbers)
     labelling = [names[j] for j in find_columns(options.labels, names, "--labels")]
     for j, why in unfit.items():
         if not labelling and j not in chosen and why != "other types":
