@@ -14,7 +14,7 @@ import numpy as np
 
 from .certificate import Check
 from .linalg import signs
-from .rounding import Arithmetic, largest, row_norms, symmetric
+from .rounding import UNIT_ROUNDOFF, Arithmetic, largest, row_norms, symmetric
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
@@ -144,6 +144,16 @@ def _unit_rows(A: Array) -> Array:
     return unit
 
 
+def positive_dual(y: Array, norms: Array, row_sum: float, n: int) -> Array:
+    """Raise the small entries of a y that adds up to about α, for rows of these norms.
+
+    The best y is nowhere below ‖xᵢ‖²/α, and α ≤ ``row_sum``. The last term is for rows that
+    deflation has left as rounding dust.
+    """
+    least = norms**2 / gap_scale(row_sum, 0)
+    return np.maximum(y, least) + (2 * UNIT_ROUNDOFF * row_sum / n + 2.0**-200)
+
+
 def _stage(
     rows: Rows,
     earlier: Array,
@@ -167,9 +177,8 @@ def _stage(
         T = X[:, :0] if V is None else X @ V
         R = _unit_rows(T) if factor is None else factor[span]
         y = row_norms(T) if shares is None else shares[span] * row_sum
-        # The best y, scaled to add up to α, is nowhere below ‖xᵢ‖²/α.
         norms = row_norms(X)
-        s = 1 / np.sqrt(np.maximum(y, norms**2 / gap_scale(row_sum, 0)) + 2.0**-200)
+        s = 1 / np.sqrt(positive_dual(y, norms, row_sum, n))
         Z = X if wide else X * s[:, None]
         gram = [s] if wide else Z.T @ Z
         measures = float(norms.sum()), float(np.abs(X @ v).sum()), float((1 / s**2).sum())

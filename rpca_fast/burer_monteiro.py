@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from certificates.linalg import svd
+from certificates.mdr import positive_dual
 from certificates.rounding import row_norms
 from certificates.rows import Rows
 from certificates.solution import gap_scale
@@ -175,12 +176,12 @@ def _look(
     rows: Rows, complement: Complement, V: Array, f: float, used: Array
 ) -> tuple[float, Array]:
     """One pass: the upper bound on α, and the directions beyond ``used`` along which f rises."""
-    row_sum = gap_scale(rows.sizes.row_sum, 0)
+    row_sum, n = rows.sizes.row_sum, rows.shape[0]
 
     def sums(X: Array, _: slice) -> Sums:
         Z = complement.inward(X.T).T
         lengths = row_norms(Z)
-        y = np.maximum(row_norms(Z @ V), lengths**2 / row_sum) + 2.0**-200
+        y = positive_dual(row_norms(Z @ V), lengths, row_sum, n)
         Z = Z * (y**-0.5)[:, None]
         return Z.T @ Z, float(y.sum()), float(lengths.sum())
 

@@ -52,7 +52,7 @@ def iterate(
         P, vectors = _minimise(given, terms, vectors, rng)
         lower = _estimate(C, current, vectors, terms)
         feasible = len(current.basis) or not terms.exact_trace
-        gap = (upper - max(lower, 0)) / gap_scale(upper, frame.size)
+        gap = abs(upper - max(lower, 0)) / gap_scale(upper, frame.size)
         if feasible and gap < least_gap:
             best, least_gap = partial(_candidate, frame, current, delta), gap
         promising = monitor.promising(lower, upper, frame.size) and feasible
@@ -64,7 +64,7 @@ def iterate(
             break
         wanted = monitor.tol * gap_scale(upper, frame.size) / n
         if not wanted / 2 <= delta <= wanted * 1.5:
-            delta, height = wanted, math.inf
+            delta, height = wanted, height + n * max(wanted - delta, 0) / 2
     return best if least_gap < math.inf else partial(_candidate, frame, P, delta)
 
 

@@ -118,7 +118,8 @@ def _descend(X: Array, point: _Point, delta: float) -> _Point:
     """A damped Newton step if it lowers φ, followed by the plain reweighting, which always does."""
     step, height = point.newton_step(delta), point.phi(delta)
     if np.isfinite(step).all():
-        for length in 0.25 ** np.arange(6):
+        inside = 0.95 / max(-step.min(), 1e-3 * step.max(), 0.95)  # keeps every t positive
+        for length in sorted({1.0, 0.25, *(inside * 0.25 ** np.arange(5))}, reverse=True):
             t = np.maximum(point.t * np.maximum(1 + length * step, 0.05), delta)
             trial = _Point(X, t, point.terms)
             if trial.phi(delta) <= height * (1 + 1e-15):
