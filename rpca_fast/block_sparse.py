@@ -9,7 +9,7 @@ from certificates.validation import choice
 from .decomposition.driver import decompose
 from .monitor import Callback
 
-METHODS = "auto", "admm", "alm-dr", "interior-point"
+METHODS = "auto", "admm", "alm-dr"
 
 
 def block_sparse(

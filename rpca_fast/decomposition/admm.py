@@ -20,6 +20,7 @@ from .thresholding import Factors, Thresholder
 
 # Anderson's memory holds 2 × MEMORY copies of the state. Larger problems over-relax instead.
 MOST_ACCELERATED_CELLS, MEMORY, RELAXATION = 2**17, 8, 1.6
+LONGEST_LEAP = 30  # in plain steps
 
 
 def admm(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
@@ -84,5 +85,8 @@ class _GuardedAnderson:
             self.reset()
             return plain
         self._plain, self._change = plain, min(change, self._change)
-        leap = self._anderson.step(V, plain)
-        return leap.copy() if leap is plain else leap
+        # Where the iterates drift at a constant speed, the extrapolation has no bound of its own.
+        leap = self._anderson.step(V, plain) - plain
+        leap *= LONGEST_LEAP * change / max(np.linalg.norm(leap), LONGEST_LEAP * change)
+        leap += plain
+        return leap

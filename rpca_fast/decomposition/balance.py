@@ -24,7 +24,7 @@ class Balance:
     """
 
     def __init__(self, mu: float, shape: tuple[int, ...], gradual: bool) -> None:
-        self._limits = 1e-10 * mu, 1e10 * mu
+        self._limits = 1e-16 * mu, 1e16 * mu
         self._rows = np.s_[..., :: 1 + math.prod(shape) // SAMPLE_CELLS, :]
         self._last: tuple[Array, Array] | None = None
         self._calls, self._due = 0, 5

@@ -12,6 +12,8 @@ from certificates.validation import Array
 from .instance import Instance
 from .thresholding import Factors, gram_svd, spectral_norm
 
+ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave room for rounding
+
 
 class Step(NamedTuple):
     """One iteration of a method.
@@ -94,6 +96,7 @@ def _dual_at_zero(instance: Instance) -> Array:
     if a:
         Q[1] = -min(a, b) * Q[0]
     Q[0] *= b
+    Q *= 1 - ROOM
     return Q
 
 
@@ -104,5 +107,6 @@ def point_without_corruption(instance: Instance) -> tuple[Factors, Array]:
     Z = (L.scores / np.maximum(row_norms(L.scores.T), 1e-150)) @ L.components
     if not a:
         return L, Z[None]
-    pull = X * (a / np.maximum(row_norms(X), 1e-150))[:, None]
+    Z *= max(0, 1 - ROOM * a * len(X) ** 0.5)
+    pull = X * ((1 - ROOM) * a / np.maximum(row_norms(X), 1e-150))[:, None]
     return L, np.stack([Z + pull, -pull])

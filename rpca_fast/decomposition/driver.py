@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from certificates.decomposition import Decomposition, DecompositionSolution
+from certificates.linalg import svd
+from certificates.rounding import UNIT_ROUNDOFF
 from certificates.rows import Rows
 from certificates.validation import Array
 
@@ -60,7 +62,8 @@ def _search(
     if not monitor.promising(bounds.lower, bounds.upper, bounds.size):
         _follow(steps, bounds, monitor)
     del steps
-    return frame.leave(_trimmed(bounds, monitor.tol), bounds.Q)
+    L = thin_svd(bounds.L) if frame.corruption_never_pays else _trimmed(bounds, monitor.tol)
+    return frame.leave(L, bounds.Q)
 
 
 def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> None:
@@ -145,7 +148,10 @@ class _Frame:
         U, s, Vt = L
         if self.corruption_never_pays and not self.instance.is_plain:
             # What corruption is left costs less as a part of L.
-            U, s, Vt = thin_svd(Factors.of(U * s @ Vt + self.instance.corruption(U * s @ Vt)))
+            U, s, Vt = svd(U * s @ Vt + self.instance.corruption(U * s @ Vt))
+        if self.corruption_never_pays:
+            r = np.count_nonzero(s > 8 * UNIT_ROUNDOFF * s.max(initial=0))
+            U, s, Vt = U[:, :r], s[:r], Vt[:r]
         U, Vt = (Vt.T, U.T) if self._transposed else (U, self._out(Vt))
         corruption = self._given.corruption(U * s @ Vt)
         corruption *= self._rows.unit

@@ -2,7 +2,7 @@
 
 It solves the dual, with Z the sum of the parts Q:
 
-    maximise ⟨Q[0], X⟩ − η‖Q[0]‖_F   subject to   W = I − ZᵀZ ⪰ 0,   each cell of Q within its limit.
+    maximise ⟨Q[0], X⟩ − η‖Q[0]‖_F   subject to   W = I − ZᵀZ ⪰ 0,   each cell within its limit.
 
 If S/2 is the multiplier of W and E that of the cells, then L = ZS, and E is the corruption. The
 rows are coupled through the p × p matrix S alone, so Newton's equations reduce to one system in
@@ -100,7 +100,8 @@ class _Newton:
         Q = -_tails(point.slack)
         Z = self.Z = Q.sum(axis=0)
         (terms, n, p), eta = Q.shape, instance.penalty.eta
-        ridge = eta / max(frobenius(Z), min(instance.penalty.b, 1) / 2)
+        length, shortest = frobenius(Z), min(instance.penalty.b, 1) / 2  # below any optimal ‖Q‖
+        ridge = eta / max(length, shortest)
 
         # What the stationarity equations and the definition of W are off by.
         self.misfit = -Z @ point.S - _tails(point.multiplier) - ridge * Q
@@ -111,6 +112,12 @@ class _Newton:
         inverses = self.row_inverses.reshape(n, terms, p, terms, p).sum(axis=(1, 3))
         self.upper = np.triu_indices(p)
         self.factor = scipy.linalg.cho_factor(self._schur_complement(inverses), overwrite_a=True)
+
+        # η‖Q‖ has curvature ``ridge`` in every direction but Q's own: Sherman–Morrison undoes that.
+        self.radial = None
+        if eta and length > shortest:
+            self.radial = Q * (ridge**0.5 / length)
+            self.radial_step = self._eliminate(self.radial, np.zeros((p, p)))
 
     def _invert_rows(self, instance: Instance, ridge: float) -> Array:
         """Invert each row's Hessian: S for every pair of parts, plus the curvature of its cells."""
@@ -144,6 +151,14 @@ class _Newton:
         moved = self.row_inverses @ force.transpose(1, 0, 2).reshape(n, terms * p, 1)
         return moved.reshape(n, terms, p).transpose(1, 0, 2)
 
+    def _eliminate(self, force: Array, W_offset: Array) -> tuple[Array, Array]:
+        """Solve H ΔQ + Z ΔS = force and G ΔS G − 2 sym ZᵀΔZ = W_offset for ΔQ and ΔS."""
+        right = 2 * symmetric(self.Z.T @ self._by_rows(force).sum(axis=0)) + W_offset
+        half = np.zeros_like(right)
+        half[self.upper] = scipy.linalg.cho_solve(self.factor, right[self.upper])
+        dS = 4 * symmetric(half)
+        return self._by_rows(force - self.Z @ dS), dS
+
     def solve(self, mu: float, predicted: _Point | None = None) -> _Point:
         """The step to the point μ of the path, with the second-order terms of ``predicted``."""
         Z, cell_pair, spectral_pair = self.Z, None, None
@@ -156,13 +171,10 @@ class _Newton:
         offset = self.cells.offset(mu, cell_pair)
         force = misfit - _tails(offset)
 
-        right = 2 * symmetric(Z.T @ self._by_rows(force).sum(axis=0))
-        right += self.spectral.offset(mu, spectral_pair) - W_misfit
-        half = np.zeros_like(right)
-        half[self.upper] = scipy.linalg.cho_solve(self.factor, right[self.upper])
-        dS = 4 * symmetric(half)
-
-        dQ = self._by_rows(force - Z @ dS)
+        dQ, dS = self._eliminate(force, self.spectral.offset(mu, spectral_pair) - W_misfit)
+        if self.radial is not None:
+            share = np.vdot(self.radial, dQ) / (1 - np.vdot(self.radial, self.radial_step[0]))
+            dQ, dS = dQ + share * self.radial_step[0], dS + share * self.radial_step[1]
         slack = np.zeros_like(offset)
         slack[..., 1:] = -dQ.reshape(slack[..., 1:].shape)
         dW = W_misfit - 2 * symmetric(Z.T @ dQ.sum(axis=0))

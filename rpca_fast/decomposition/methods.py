@@ -13,8 +13,10 @@ from .alm_dr import alm_dr
 from .bounds import Bounds, Step
 from .instance import Instance
 from .interior_point import MOST_BYTES, bytes_needed, interior_point
+from .newton import newton
 from .thresholding import Thresholder
 
+TALL = 4  # rows for each column from which Newton's method is the quickest for LLD
 WINDOW = 60  # ADMM's rate of progress is judged over this many iterations
 
 
@@ -28,6 +30,12 @@ def steps_of(
             return admm(bounds, threshold, warm)
         case "alm-dr":
             return alm_dr(bounds, threshold, warm)
+        case "newton":
+            if not instance.is_plain:
+                raise ValueError(
+                    'method "newton" takes neither noise nor missing entries; use "admm"'
+                )
+            return _newton_first(monitor, bounds, threshold, warm)
         case "interior-point":
             if (needed := bytes_needed(instance)) > MOST_BYTES:
                 raise ValueError(
@@ -35,11 +43,25 @@ def steps_of(
                     f'data, and its limit is {MOST_BYTES / 1e9:.2g} GB; use "admm"'
                 )
             return interior_point(bounds)
+    n, p = instance.X.shape
+    is_lld = not instance.penalty.a and not instance.penalty.entrywise
+    if is_lld and instance.is_plain and n >= TALL * p:
+        monitor.method = "newton"
+        return _newton_first(monitor, bounds, threshold, warm)
     monitor.method = "admm"
-    return _auto(monitor, bounds, threshold, warm)
+    return _admm_first(monitor, bounds, threshold, warm)
 
 
-def _auto(
+def _newton_first(
+    monitor: Monitor[Any], bounds: Bounds, threshold: Thresholder, warm: bool
+) -> Iterator[Step]:
+    """Newton's method, and ADMM from its best point if the problem is not smooth enough for it."""
+    yield from newton(bounds, monitor.tol, warm)
+    monitor.method = "admm"
+    yield from _admm_first(monitor, bounds, threshold, warm=True)
+
+
+def _admm_first(
     monitor: Monitor[Any], bounds: Bounds, threshold: Thresholder, warm: bool
 ) -> Iterator[Step]:
     """ADMM, for as long as it looks like finishing sooner than the interior-point method would."""
