@@ -21,7 +21,6 @@ def solve(
         return frobenius.solve(monitor, Frame(monitor, exact=True))
     frame = Frame(monitor, exact=False)
     last = by_gram.iterate(monitor, frame, frame.projector(start), rng)
-    if monitor.rows.streamed or monitor.done or monitor.stop:
+    if monitor.done or monitor.stop or (exact := Frame(monitor, exact=True)).rows.streamed:
         return monitor.finish(last)
-    exact = Frame(monitor, exact=True)
     return monitor.finish(by_svd.iterate(monitor, exact, exact.projector(last())) or last)

@@ -19,6 +19,7 @@ from ..eigen import leading_eigenpairs
 from ..monitor import Monitor
 from .spectrum import Frame, projector, water_level
 
+FIRST_SMOOTHING = 1e-4  # of the mean row length
 SPARE = 6  # eigenpairs followed beyond those that P uses
 DENSE_COLUMNS = 400  # up to here, C is decomposed in full and extrapolated
 EXPLICIT_CELLS = 2**16  # a dual this small is handed over as an array
@@ -30,15 +31,14 @@ def iterate(
     """Run until the gap closes or stalls. Returns a function that builds the best candidate."""
     rows, terms = frame.rows, frame.terms
     n, p = rows.shape
-    # Residuals below δ count as δ, which costs at most nδ/4: a quarter of the gap that is allowed.
-    delta = monitor.tol * gap_scale(0, frame.size) / n if len(P.basis) else 2.0**-300
+    delta = FIRST_SMOOTHING * gap_scale(frame.size, 0) / n  # residuals below δ count as δ
     anderson, vectors = Anderson(), P.basis
     patience = 100 if rows.streamed else 5  # data in memory has the SVD form to turn to
     best, least_gap, halved_at, halved = partial(_candidate, frame, P, delta), math.inf, 0, math.inf
     given = safe = None
     height = math.inf
     while monitor.running():
-        misfit, smoothed, C = _weigh(rows, P, delta)
+        misfit, smoothed, smoothing_cost, C = _weigh(rows, P, delta)
         price = terms.alpha * float(P.values.sum())
         if safe is not None and given is not safe and smoothed + price > height * (1 + 1e-14):
             anderson.reset()  # the extrapolation went uphill: take the plain step
@@ -52,7 +52,8 @@ def iterate(
         P, vectors = _minimise(given, terms, vectors, rng)
         lower = _estimate(C, current, vectors, terms)
         feasible = len(current.basis) or not terms.exact_trace
-        gap = abs(upper - max(lower, 0)) / gap_scale(upper, frame.size)
+        scale = gap_scale(upper, frame.size)
+        gap = abs(upper - max(lower, 0)) / scale
         if feasible and gap < least_gap:
             best, least_gap = partial(_candidate, frame, current, delta), gap
         promising = monitor.promising(lower, upper, frame.size) and feasible
@@ -62,21 +63,24 @@ def iterate(
             halved, halved_at = gap, monitor.n_iter
         elif monitor.n_iter > halved_at + patience:
             break
-        wanted = monitor.tol * gap_scale(upper, frame.size) / n
-        if not wanted / 2 <= delta <= wanted * 1.5:
-            delta, height = wanted, height + n * max(wanted - delta, 0) / 2
+        # A large δ keeps the dual accurate, so it shrinks only when it is what holds the gap open.
+        # It costs at most nδ/4.
+        allowed = monitor.tol * scale
+        if smoothing_cost > 0.4 * max(gap * scale, allowed):
+            delta = max(delta * 0.3 * allowed / smoothing_cost, allowed / n)
     return best if least_gap < math.inf else partial(_candidate, frame, P, delta)
 
 
 def _weigh(rows: Rows, P: Projector, delta: float) -> Sums:
-    """One pass: Σ‖rᵢ‖, the same smoothed below δ, and C = Σ xᵢxᵢᵀ/max(‖rᵢ‖, δ)."""
+    """One pass: Σ‖rᵢ‖, the same smoothed, the gap that δ leaves, and C = Σ xᵢxᵢᵀ/max(‖rᵢ‖, δ)."""
 
     def sums(X: Array, _: slice) -> Sums:
         work = P.residuals(X)
         r = row_norms(work)
         t = np.maximum(r, delta)
         np.multiply(X, (t**-0.5)[:, None], out=work)
-        return float(r.sum()), float((r * r / t + t).sum()) / 2, work.T @ work
+        misfit, paired = float(r.sum()), float(r @ (r / t))
+        return misfit, (paired + float(t.sum())) / 2, misfit - paired, work.T @ work
 
     return rows.fold(sums)
 

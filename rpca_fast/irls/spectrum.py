@@ -1,5 +1,7 @@
 """What the forms of IRLS share: the eigenvalues of P, and the coordinates that they work in."""
 
+import math
+
 import numpy as np
 
 from certificates import SubspaceSolution
@@ -10,6 +12,8 @@ from certificates.validation import Array
 
 from ..monitor import Monitor
 from ..row_space import GramSpace, RowSpace, complete
+
+GATHERED_CELLS = 2**18  # streamed data this small (2 MB) may be gathered for an SVD
 
 
 def water_level(c: Array, d: int, alpha: float) -> float:
@@ -38,6 +42,9 @@ class Frame:
         if self.reduced:
             self._space = (RowSpace if exact else GramSpace)(self._given)
             self.rows = self._given.rotated(self._space.coordinates)
+        elif exact and self._given.streamed and math.prod(self._given.shape) <= GATHERED_CELLS:
+            (blocks,) = self._given.fold(lambda X, _: ([X],))
+            self.rows = self._given.rotated(np.vstack(blocks))
         terms = self._problem.working_terms(self._given)
         self.terms: Terms = terms._replace(alpha=min(terms.alpha, 2.0**200))
         self.size = terms.size(self._given)
