@@ -1,11 +1,12 @@
 """Small pieces of wording, and the escapes that keep users' text as text."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 # Controls, line and paragraph separators, and the lone surrogates of undecodable file names.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
-_DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+# Marks that reverse the text after them, and two code points that XML, and so SVG, forbids.
+_DISRUPTIVE = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff")
 
 
 def printable(text: str) -> str:
@@ -13,7 +14,7 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE or c in _DIRECTION_MARKS else c
+        ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE or c in _DISRUPTIVE else c
         for c in text
     )
 
@@ -46,19 +47,26 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def ranges(numbers: Iterable[int], most: int = 12) -> str:
+def ranges(numbers: Collection[int], most: int = 12) -> str:
     """``ranges([25, 26, 36, 37, 38])`` is "25, 26, 36-38". The numbers must be increasing."""
     runs: list[list[int]] = []
     for number in numbers:
         if runs and number == runs[-1][1] + 1:
             runs[-1][1] = number
+        elif len(runs) == most:
+            break
         else:
             runs.append([number, number])
     shown = ", ".join(
-        str(a) if a == b else f"{a}, {b}" if b == a + 1 else f"{a}-{b}" for a, b in runs[:most]
+        str(a) if a == b else f"{a}, {b}" if b == a + 1 else f"{a}-{b}" for a, b in runs
     )
-    rest = sum(b - a + 1 for a, b in runs[most:])
+    rest = len(numbers) - sum(b - a + 1 for a, b in runs)
     return f"{shown} and {rest:,} more" if rest else shown
+
+
+def figure(number: float) -> str:
+    """Three significant digits or more, without an exponent for everyday sizes."""
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
 
 
 def size(n_bytes: float) -> str:

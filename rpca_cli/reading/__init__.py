@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from rpca_cli.phrases import printable
+from rpca_cli.phrases import counted, printable, ranges
 from rpca_cli.reading.arrays import read_mat, read_npy, read_npz
 from rpca_cli.reading.delimited import read_delimited
 from rpca_cli.reading.parquet import read_parquet
@@ -39,6 +39,8 @@ def read(source: str, options: Options) -> Table:
         if options.transpose and table.frame_shape is None:
             table = _transposed(table)
         _refuse_unusable(table)
+        if options.drop_missing:
+            table = _complete_rows(table)
         if options.stream and table.in_memory:
             raise ValueError("--stream needs a .npy or Parquet file on disk, and no --transpose")
     except OSError as error:
@@ -124,6 +126,26 @@ def _transposed(table: Table) -> Table:
         labels=table.columns if are_named else None,
         lines=None,
         notes=[*notes, "transposed: each column of the file is one row here"],
+    )
+
+
+def _complete_rows(table: Table) -> Table:
+    if not table.in_memory:
+        raise ValueError("--drop-missing needs the data in memory: give --no-stream")
+    if not table.n_missing:
+        return table
+    is_complete = ~np.isnan(table.X).any(axis=1)
+    kept, dropped = np.flatnonzero(is_complete), np.flatnonzero(~is_complete) + 1
+    if not len(kept):
+        raise ValueError("--drop-missing leaves nothing: every row has a missing cell")
+    note = f"dropped {counted(len(dropped), 'row')} with missing cells: {ranges(dropped, 6)}"
+    return replace(
+        table,
+        X=table.X[kept],
+        kept=kept,
+        labels=table.labels and [table.labels[i] for i in kept],
+        lines=None if table.lines is None else table.lines[kept],
+        notes=[*table.notes, note],
     )
 
 

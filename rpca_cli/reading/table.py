@@ -2,8 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Options:
     exclude: Sequence[str] = ()
     labels: Sequence[str] = ()
     na: Sequence[str] = ()
+    drop_missing: bool = False
     transpose: bool = False
     header: int | None = None  # the line of the column names, or 0 if there is none
     separator: str | None = None
@@ -33,6 +34,11 @@ class Options:
     sheet: str | None = None
     array: str | None = None
     stream: bool | None = None
+
+    @classmethod
+    def among(cls, given: Mapping[str, Any]) -> "Options":
+        """The reading options among other things, such as all of the command's arguments."""
+        return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
 
     @property
     def na_numbers(self) -> list[float]:
@@ -51,6 +57,7 @@ class Table:
     form: str  # "comma-separated text", "Parquet", ...
     labels: list[str] | None = None
     lines: NDArray[np.int64] | None = None  # where each row stands in a text file or sheet
+    kept: NDArray[np.intp] | None = None  # which of the file's data rows, if some were dropped
     frame_shape: tuple[int, int] | None = None  # where each row is an image
     set_aside: dict[str, list[str]] = field(default_factory=dict)  # reason -> column names
     notes: list[str] = field(default_factory=list)
@@ -66,9 +73,13 @@ class Table:
         """The number of missing cells; sources that are not in memory may have none."""
         return int(np.isnan(self.X).sum()) if self.in_memory else 0
 
+    def numbers(self, rows: Any) -> Any:
+        """Positions in ``X`` as the user counts them: the file's data rows, from 1."""
+        return (rows if self.kept is None else self.kept[rows]) + 1
+
     def place(self, row: int, column: int) -> str:
         """A cell, named so that the user can find it."""
-        line = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        line = f"row {self.numbers(row)}" if self.lines is None else f"line {self.lines[row]}"
         return f"{line}, column {quoted(self.columns[column])}"
 
     def account(self) -> list[str]:

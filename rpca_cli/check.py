@@ -1,0 +1,95 @@
+"""``rpca check``: recompute a saved certificate, and what `fit` stores so that it can."""
+
+import dataclasses
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import certificates
+from certificates.archive import refusing
+from certificates.rounding import row_norms
+from rpca_cli.console import Outcome
+from rpca_cli.progress import Bar
+from rpca_cli.verdicts import USUAL_TOL, certificate_facts
+
+if TYPE_CHECKING:
+    from rpca_cli.reading import Options, Table
+
+
+def run(arguments: Namespace, _: list[str]) -> Outcome:
+    """Check the file's answer against the data in it, or against the data given."""
+    path = Path(arguments.certificate)
+    path = path / "certificate.npz" if path.is_dir() else path
+    header = certificates.read_header(path)
+    with Bar() as bar:
+        bar.begin("Checking")
+        if arguments.data is not None:
+            certificate, read = _with_data(path, header, arguments)
+        elif arguments.scheduler is not None:
+            raise ValueError("--scheduler needs --data")
+        else:
+            certificate, read = _certify(*certificates.load(path), arguments), []
+    lines = str(certificate).splitlines() + [f"Data: {line}" for line in read[:1]]
+    if arguments.tol is None and certificate.tol > USUAL_TOL and not certificate.local:
+        lines.insert(
+            1,
+            f"That is the file's own tolerance, and looser than the usual {USUAL_TOL:g}. "
+            f"To hold it to that, give --tol {USUAL_TOL:g}.",
+        )
+    return Outcome(certificate_facts(certificate), lines)
+
+
+def notes(table: "Table", options: "Options", model: Any) -> dict[str, Any]:
+    """How a fit got from the user's file to the data that it certified."""
+    kept = {"source": table.name, "reading": dataclasses.asdict(options)}
+    # Lists of numbers are long, and the file has them already where it has no copy of the data.
+    if (
+        certificates.rows.Rows.streamed_shape(table.X) is None
+        or table.X.shape[1] > table.X.shape[0]
+    ):
+        kept["center"] = model.center_.tolist()
+        kept["scale"] = model.scale_.tolist() if model.scale else None
+    return {"rpca fit": kept | {"spherize": getattr(model, "spherize", False)}}
+
+
+def _certify(X: Any, solution: certificates.Solution, arguments: Namespace) -> Any:
+    tol = arguments.tol or solution.tol
+    return certificates.certify(X, solution, tol, rigorous=arguments.rigorous)
+
+
+def _with_data(path: Path, header: dict[str, Any], arguments: Namespace) -> tuple[Any, list[str]]:
+    from rpca_cli.cluster import spread
+    from rpca_cli.reading import Options, read
+
+    with refusing(path):
+        kept = dict(header["notes"].get("rpca fit", {}))
+        options = Options.among(kept.get("reading", {}))
+    # The same data may now be stored in a form that cannot stream.
+    stream = True if arguments.scheduler else False if options.stream is False else None
+    table = read(arguments.data, dataclasses.replace(options, stream=stream))
+    if header.get("fingerprint") is None:
+        copy, solution = certificates.load(path)
+        return _certify(
+            _as_certified(table, copy, kept, path), solution, arguments
+        ), table.account()
+    with spread(table.X, arguments.scheduler) as X:
+        return _certify(*certificates.load(path, data=X), arguments), table.account()
+
+
+def _as_certified(table: "Table", copy: Any, kept: dict[str, Any], path: Path) -> Any:
+    """The table, centred and scaled as it was for the fit. It must then match the file's copy."""
+    other = f"{table.name} is not the data that {path} was made for"
+    if table.X.shape != copy.shape:
+        raise ValueError(f"{other}: its shape is {table.X.shape}, not {copy.shape}")
+    with refusing(path), np.errstate(all="ignore"):
+        frame = (kept.get(key) and np.array(kept[key], float) for key in ("center", "scale"))
+        X = certificates.Standardized(None, *frame).apply(table.X[: len(copy)])
+        if kept.get("spherize"):
+            lengths = row_norms(X)[:, None]
+            X = X / np.where(lengths > 0, lengths, 1)
+        differs = ~np.isclose(X, copy, rtol=1e-12, atol=0, equal_nan=True)
+    if differs.any():
+        raise ValueError(f"{other}: {table.place(*np.argwhere(differs)[0])} differs")
+    return X

@@ -1,0 +1,53 @@
+"""The data of a fit: the built-in example, and whether a model can take a table."""
+
+from typing import Any
+
+import numpy as np
+
+from certificates.models import MODELS
+from rpca_cli.phrases import counted, listed, size
+from rpca_cli.reading import Table
+
+
+def iris() -> Table:
+    """The 50 setosa flowers of Fisher's iris data, and five of each other species as outliers."""
+    from sklearn.datasets import load_iris
+
+    flowers = load_iris()
+    rows = np.r_[0:55, 100:105]
+    return Table(
+        flowers.data[rows],
+        list(flowers.feature_names),
+        "built in",
+        labels=[str(name) for name in flowers.target_names[flowers.target[rows]]],
+        notes=["50 setosa flowers, then 5 of each other species (McCoy and Tropp 2011)"],
+        name="iris",
+    )
+
+
+def require_suitable(table: Table, model: str, *, exact: bool, streams: bool = False) -> None:
+    """Refuse at once, with the choices, what the model cannot do with this table."""
+    if not table.in_memory and (exact or not streams):
+        n, p = table.X.shape
+        raise ValueError(
+            f"{table.name} is read in pieces, but {'--exact' if exact else model} needs it whole: "
+            f"about {size(8 * 8 * n * p)} of memory. Give --no-stream if you have that, or use "
+            "--model reaper, rreaper, mdr or roc_pca (row type), which read rows in blocks."
+        )
+    if table.n_missing and not MODELS[model].takes_missing:
+        raise ValueError(_choices(table, model))
+
+
+def _choices(table: Table, model: str) -> str:
+    gaps: Any = np.isnan(table.X)
+    row, column = divmod(int(gaps.argmax()), gaps.shape[1])
+    counts = gaps.sum(axis=0)
+    worst = [j for j in np.argsort(-counts, kind="stable") if counts[j]]
+    able = " or ".join(name for name, problem in MODELS.items() if problem.takes_missing)
+    return (
+        f"{table.name} has {counted(table.n_missing, 'missing cell')} (the first: "
+        f"{table.place(row, column)}), which {model} cannot use. Choose --model {able}, which "
+        f"can; or give --drop-missing, which leaves {int((~gaps.any(axis=1)).sum()):,} of "
+        f"{counted(len(gaps), 'row')}; or --exclude the columns that have them: "
+        f"{listed([table.columns[j] for j in worst])}."
+    )

@@ -1,0 +1,99 @@
+"""``rpca fit``: read a table, fit an estimator, and save and tell what it found."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import certificates
+from rpca_cli import check, folder, models, tables
+from rpca_cli.cluster import spread
+from rpca_cli.console import Outcome, write_json
+from rpca_cli.data import iris, require_suitable
+from rpca_cli.progress import Bar, Watch, on_ctrl_c
+from rpca_cli.reading import Options, Table, read
+from rpca_cli.summary import Summary
+from rpca_cli.verdicts import USUAL_TOL
+
+
+def run(arguments: Namespace, warned: list[str]) -> Outcome:
+    """Everything that can be refused is refused before the solve."""
+    settings, options = _settings(arguments), _options(arguments)
+    out = _claim(arguments)
+    with Bar() as bar:
+        bar.begin("Reading")
+        table = iris() if arguments.example else read(arguments.file, options)
+        require_suitable(table, arguments.model, exact=arguments.exact, streams=_streams(arguments))
+        watch = Watch(bar, settings.get("tol", USUAL_TOL))
+        model = _estimator(arguments, settings | {"callback": watch})
+        with spread(table.X, arguments.scheduler) as X:
+            bar.begin("Solving")
+            with on_ctrl_c(watch.on_interrupt):
+                _fit(model, X, table)
+
+            def summarise(findings: Any) -> Summary:
+                return Summary(
+                    table, model, findings, arguments.file, out, watch.interrupted, warned
+                )
+
+            bar.begin("Scoring")
+            if out is None:
+                summary = summarise(tables.survey(table, model))
+            else:
+                with folder.filling(out, overwrite=arguments.overwrite) as draft:
+                    summary = summarise(tables.write_rows(draft, table, model, bar.count))
+                    bar.begin("Saving")
+                    _save(draft, summary, X, options)
+    return Outcome(summary.facts(), summary.lines())
+
+
+def _settings(arguments: Namespace) -> dict[str, Any]:
+    settings = models.settings(arguments) | {"center": arguments.center, "scale": arguments.scale}
+    if arguments.spherize:
+        if arguments.model != "reaper":
+            raise ValueError("--spherize belongs to --model reaper")
+        settings["spherize"] = True
+    return settings
+
+
+def _options(arguments: Namespace) -> Options:
+    given = vars(arguments) | ({"stream": True} if arguments.scheduler else {})
+    options = Options.among(given)
+    if arguments.example and any(value for value in vars(options).values()):
+        raise ValueError("--example reads no file, so it takes none of the options for reading")
+    return options
+
+
+def _claim(arguments: Namespace) -> Path | None:
+    if arguments.out is None and arguments.json:
+        return None
+    out = Path(arguments.out or folder.new_name(arguments.example or arguments.file))
+    folder.claim(out, overwrite=arguments.overwrite, source=arguments.file)
+    return out
+
+
+def _streams(arguments: Namespace) -> bool:
+    return models.MODELS[arguments.model].streams and not arguments.spherize
+
+
+def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
+    from rpca_fast import estimators  # slow to import, and a refusal should be quick
+
+    if arguments.exact:
+        settings["solver"] = models.solver(arguments)
+    return getattr(estimators, models.MODELS[arguments.model].estimator)(**settings)
+
+
+def _fit(model: Any, X: Any, table: Table) -> None:
+    model.fit(X)
+
+
+def _save(draft: Path, summary: Summary, X: Any, options: Options) -> None:
+    from rpca_cli.report import write_report
+
+    table, model = summary.table, summary.model
+    notes = check.notes(table, options, model)
+    certificates.save(draft / "certificate.npz", model.standardize(X), model.solution_, notes=notes)
+    tables.write_model(draft, table, model)
+    write_report(draft, summary)
+    with (draft / "summary.json").open("w", encoding="ascii") as file:
+        write_json(summary.facts(), file)

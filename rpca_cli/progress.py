@@ -1,0 +1,91 @@
+"""The progress bar, and Ctrl-C."""
+
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rpca_fast import Progress
+
+
+class Bar:
+    """One line on standard error while work goes on, if that is a terminal; else nothing."""
+
+    def __init__(self) -> None:
+        self._display: Any = None
+
+    def __enter__(self) -> "Bar":
+        if sys.stderr.isatty():
+            from rich import console, progress
+
+            self._display = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(24),
+                progress.TextColumn("{task.fields[detail]}", markup=False),
+                progress.TimeElapsedColumn(),
+                console=console.Console(stderr=True, soft_wrap=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._display.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._display is not None:
+            self._display.stop()
+
+    def begin(self, stage: str) -> None:
+        """Start a stage whose length is not yet known."""
+        if self._display is not None:
+            for task in self._display.task_ids:
+                self._display.remove_task(task)
+            self._display.add_task(stage, total=None, detail="")
+
+    def advance(self, share: float, detail: str) -> None:
+        """Show that this share of the stage is done."""
+        if self._display is not None:
+            # Just short of full, or the clock would stop.
+            done = min(share, 0.999)
+            self._display.update(self._display.task_ids[0], total=1, completed=done, detail=detail)
+
+    def count(self, done: int, total: int) -> None:
+        """Show that so many of so many are done."""
+        self.advance(done / total, f"{done:,} of {total:,}")
+
+
+class Watch:
+    """A solver's callback: shows the gap, and asks the solver to stop after Ctrl-C."""
+
+    def __init__(self, bar: Bar, tol: float) -> None:
+        self.bar, self.tol = bar, tol
+        self.started = self.interrupted = False
+
+    def __call__(self, progress: "Progress") -> bool:
+        self.started = True
+        if not self.interrupted:
+            gap = max(progress.gap, self.tol) if progress.gap < 1 else 1.0
+            detail = f"gap {progress.gap:.1e}, aim {self.tol:g}, iteration {progress.n_iter:,}"
+            self.bar.advance(math.log(gap) / math.log(self.tol), detail)
+        return self.interrupted
+
+    def on_interrupt(self) -> None:
+        """The first Ctrl-C keeps the answer so far. If there is none, or at the second, we quit."""
+        if self.interrupted or not self.started:
+            raise KeyboardInterrupt
+        self.interrupted = True
+
+
+@contextmanager
+def on_ctrl_c(act: Callable[[], None]) -> Iterator[None]:
+    """Call ``act`` in place of raising KeyboardInterrupt."""
+    with ExitStack() as stack:
+        # Only the main thread gets signals, and a job that was told to ignore them should.
+        is_ours = signal.getsignal(signal.SIGINT) not in (signal.SIG_IGN, None)
+        if is_ours and threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGINT, lambda *_: act())
+            stack.callback(signal.signal, signal.SIGINT, before)
+        yield
