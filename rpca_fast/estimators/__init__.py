@@ -1,0 +1,18 @@
+"""scikit-learn estimators: each centres and scales, calls a solver, and flags outliers."""
+
+from .base import RobustPCA
+from .decompositions import LLD, PCP, BlockSparse, LowRankWarning
+from .frame import ScaleWarning
+from .subspaces import MDR, REAPER, RREAPER
+
+__all__ = [
+    "LLD",
+    "MDR",
+    "PCP",
+    "REAPER",
+    "RREAPER",
+    "BlockSparse",
+    "LowRankWarning",
+    "RobustPCA",
+    "ScaleWarning",
+]

@@ -1,0 +1,226 @@
+"""What the estimators share: standardise, solve, certify, then measure rows against the fit."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    OutlierMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from certificates import Problem, Solution, Standardized, certify
+from certificates.rows import Rows
+from certificates.sources import is_streamed
+from certificates.validation import Array, count, tolerance
+
+from ..diagnostics import OutlierMap, Subspace
+from ..monitor import Callback
+from .blocks import RowFunction, map_rows, open_table
+from .calibration import calibrate
+from .frame import find_frame, medians_of
+from .pilot import default_n_components, extend
+
+# These steer a solver without changing the problem, so one that lacks them can do without.
+CONTROLS = "method", "tol", "max_iter", "time_limit", "random_state", "callback", "warm_start"
+
+
+@dataclass(repr=False, eq=False)
+class RobustPCA(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    OutlierMixin,  # type: ignore[misc]
+    BaseEstimator,  # type: ignore[misc]
+    ABC,
+):
+    """The base of the seven estimators: a transformer and an outlier detector, with a proof.
+
+    Args:
+        n_components: k, which is cut to the number of columns. By default, the number of
+            above-average eigenvalues of spherical PCA, or up to a clear later drop; at most 10.
+        center: True for the geometric median, False for none, or a vector.
+        scale: True to divide each column by 1.4826 × MAD, False for none, or a vector.
+        solver: a function to call instead of the fast one, such as the oracle in `rpca_ref`.
+        method, tol, max_iter, time_limit, random_state, callback: passed to the solver.
+
+    Attributes:
+        components_: k × p with orthonormal rows, by falling robust variance.
+        center_, scale_: the model sees (X − ``center_``)/``scale_``.
+        explained_variance_, explained_variance_ratio_: (1.4826 × median |score|)² for each
+            component, and its share of their sum plus the median squared residual.
+        score_cutoff_, orthogonal_cutoff_: a row beyond either is an outlier.
+        solution_, certificate_: the answer for ``standardize(X)``, and the checker's verdict.
+    """
+
+    n_components: int | None = None
+    _: KW_ONLY
+    center: Any = True
+    scale: Any = False
+    solver: Callable[..., Solution] | None = None
+    method: str = "auto"
+    tol: float = 1e-6
+    max_iter: int | None = None
+    time_limit: float | None = None
+    random_state: Any = 0
+    callback: Callback | None = None
+
+    @abstractmethod
+    def _example_problem(self) -> Problem[Any]:
+        """A problem of this model, to ask what data it takes."""
+
+    @abstractmethod
+    def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
+        """The solution, and its directions: at most k, the most important first."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model to the rows of ``X`` and certify the answer. ``y`` is ignored."""
+        problem, tol = self._example_problem(), tolerance(self.tol)
+        asked = None if self.n_components is None else count("n_components", self.n_components)
+        problem.require_source(X)
+        data, names = open_table(X), getattr(X, "columns", None)
+        names = list(map(str, names)) if hasattr(X, "__array__") and names is not None else None
+        standardized = find_frame(
+            data, self.center, self.scale, missing=problem.takes_missing, names=names
+        )
+        rows = problem.read(standardized)
+        k = default_n_components(rows) if asked is None else min(asked, rows.shape[1])
+        solved = self._problem_rows(rows)
+        solution, directions = self._solve(solved, k)
+        certificate = certify(solved, solution, tol)
+        directions = extend(rows, directions, self._owed(k, len(directions)))
+        measured = self._recenter(standardized, solution, directions)
+        subspace = self._calibrate(measured, rows, solution, directions)
+
+        validate_data(self, X, skip_check_array=True)
+        self.solution_, self.certificate_ = solution, certificate
+        self._certified_frame = replace(standardized, data=None)
+        self._publish(measured, subspace)
+        return self
+
+    def _problem_rows(self, rows: Rows) -> Rows:
+        """The rows that the problem is posed on."""
+        return rows
+
+    def _owed(self, k: int, found: int) -> int:
+        """How many components to deliver."""
+        return k
+
+    def _recenter(self, data: Standardized, solution: Any, directions: Array) -> Standardized:
+        """The data about the centre that distances are measured from."""
+        return data
+
+    def _calibrate(self, data: Standardized, rows: Rows, solution: Any, V: Array) -> Subspace:
+        return calibrate(data, V, rows.sizes.typical_row * rows.unit)
+
+    def _publish(self, frame: Standardized, subspace: Subspace) -> None:
+        self._subspace = subspace
+        self.components_ = subspace.components
+        self.n_components_, p = subspace.components.shape
+        self.center_ = np.zeros(p) if frame.center is None else frame.center
+        self.scale_ = np.ones(p) if frame.scale is None else frame.scale
+        with np.errstate(over="ignore"):
+            self.explained_variance_ = subspace.spreads**2
+        parts = np.append(subspace.spreads, subspace.typical_residual)
+        parts = (parts / parts.max()) ** 2
+        self.explained_variance_ratio_ = parts[:-1] / parts.sum()
+        self.score_cutoff_ = subspace.score_cutoff
+        self.orthogonal_cutoff_ = subspace.orthogonal_cutoff
+        self.offset_ = -1.0
+        self.n_iter_ = self.solution_.n_iter
+
+    def _call(self, fast: Callable[..., Any], rows: Rows, *leading: Any, **keywords: Any) -> Any:
+        """Run the fast solver, or the user's with the keywords that it has or cannot do without."""
+        keywords = {name: getattr(self, name) for name in CONTROLS[:-1]} | keywords
+        if self.solver is None:
+            return fast(rows, *leading, **keywords)
+        taken, usual = (inspect.signature(f).parameters for f in (self.solver, fast))
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values()):
+            keywords = {
+                name: value
+                for name, value in keywords.items()
+                if name in taken or (name not in CONTROLS and value != usual[name].default)
+            }
+        return self.solver(_as_data(rows.origin), *leading, **keywords)
+
+    def standardize(self, X: Any) -> Any:
+        """``X`` as the solver saw it, for `certificates.certify` and `certificates.save`.
+
+        Sparse, Dask and large memory-mapped data is not read: it comes back as `Standardized`.
+        """
+        data = self._open(X)
+        return _as_data(replace(self._certified_frame, data=data))
+
+    def transform(self, X: Any) -> Any:
+        """The scores of each row on the components, n × k."""
+        return self._map(self._open(X), Subspace.scores, self.n_components_)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """The points of the fitted subspace that have the scores ``X``, in the data's units."""
+        check_is_fitted(self)
+        scores, V, center = open_table(X), self.components_ * self.scale_, self.center_
+        if scores.shape[1] != len(V):
+            raise ValueError(f"X has {scores.shape[1]} columns, but there are {len(V)} components")
+        return map_rows(scores, lambda T: T @ V + center, len(center), missing=False)
+
+    def outlier_map(self, X: Any) -> OutlierMap:
+        """Each row's score distance and orthogonal distance, with the cutoffs of the fit."""
+        both = self._map(self._open(X), Subspace.distances, 2)
+        return OutlierMap(both[:, 0], both[:, 1], self.score_cutoff_, self.orthogonal_cutoff_)
+
+    def contributions(self, X: Any) -> Any:
+        """Which columns make each row outlying: n × p shares that add up to 1 along a row."""
+        return self._map(self._open(X), Subspace.shares, len(self.center_))
+
+    def score_samples(self, X: Any) -> Any:
+        """Minus each row's outlyingness: the lower, the stranger, and below −1 an outlier."""
+        return -self.outlier_map(X).outlyingness
+
+    def decision_function(self, X: Any) -> Any:
+        """``score_samples`` + 1, which is negative for outliers."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: Any) -> Any:
+        """+1 for each regular row and −1 for each outlier."""
+        return np.where(self.outlier_map(X).is_outlier, -1, 1)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The median log-likelihood of the rows under probabilistic PCA with the robust variances.
+
+        On held-out rows it compares models and values of ``n_components``; higher is better.
+        """
+        data, density = self._open(X), self._on_raw_rows(Subspace.log_density)
+        median = medians_of(data, density, 1, self._example_problem().takes_missing)
+        return float(median[0] - np.log(self.scale_).sum())
+
+    def _open(self, X: Any) -> Any:
+        check_is_fitted(self)
+        data = open_table(X)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return data
+
+    def _on_raw_rows(self, method: Callable[[Subspace, Array], Array]) -> RowFunction:
+        subspace, frame = self._subspace, Standardized(None, self.center_, self.scale_)
+        return lambda X: method(subspace, frame.apply(X))
+
+    def _map(self, data: Any, method: Callable[[Subspace, Array], Array], width: int) -> Any:
+        missing = self._example_problem().takes_missing
+        return map_rows(data, self._on_raw_rows(method), width, missing=missing)
+
+    @property
+    def _n_features_out(self) -> int:
+        return int(self.n_components_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags, problem = super().__sklearn_tags__(), self._example_problem()
+        tags.input_tags.allow_nan, tags.input_tags.sparse = problem.takes_missing, problem.streams
+        return tags
+
+
+def _as_data(data: Standardized) -> Any:
+    return data if is_streamed(data.data) else data.apply(data.data)

@@ -1,0 +1,195 @@
+"""The estimators that split the data into a low-rank part and a corruption."""
+
+import math
+import time
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import certificates
+from certificates import DecompositionSolution, Problem, Solution, Standardized, Status
+from certificates.outcome import TrivialAnswerWarning, warn
+from certificates.rows import Rows
+from certificates.validation import Array
+
+from ..block_sparse import block_sparse
+from ..diagnostics import Subspace
+from ..lld import lld
+from ..pcp import pcp
+from .base import RobustPCA
+from .calibration import calibrate
+from .pilot import spans_most_rows
+
+GROWTH, MOST_SOLVES = 1.3, 8
+LARGEST_START = 0.8  # a weight of 1 gives low_rank = X
+
+
+class LowRankWarning(UserWarning):
+    """The low-rank part has fewer directions than ``n_components``."""
+
+
+def starting_gamma(n: int, k: int) -> float:
+    """k/√n, kept clear of 1/√n, where the low-rank part is 0, and of 1, where it is X."""
+    return min(max(k, 1.5) / math.sqrt(n), LARGEST_START)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Decomposer(RobustPCA):
+    """The components are the leading right singular vectors of the low-rank part.
+
+    Each model has one weight on the corruption, between 0 and 1, with which the rank grows.
+    """
+
+    @property
+    @abstractmethod
+    def _is_automatic(self) -> bool:
+        """Whether the weight is left to follow from ``n_components``."""
+
+    @abstractmethod
+    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+        """Solve with the user's parameters, or with this weight where they leave it open."""
+
+    def _starting_weight(self, n: int, p: int, k: int) -> float:
+        return starting_gamma(n, k)
+
+    def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
+        start = self._starting_weight(*rows.shape, k)
+        if self._is_automatic:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", TrivialAnswerWarning)  # the search sees to those
+                solution = self._raise_weight(rows, k, start)
+        else:
+            solution = self._decompose(rows, start)
+        rank = len(solution.components)
+        if self._owed(k, rank) > rank > 0 and self._is_short(rows, solution, k):
+            warn(
+                f"the low-rank part of {solution.problem} has rank {rank}, so {k - rank} of the "
+                f"{k} components are from spherical PCA of the residuals, which the certificate "
+                "does not cover. Ask for fewer, or give the corruption a larger weight",
+                LowRankWarning,
+            )
+        return solution, solution.components[:k]
+
+    def _raise_weight(self, rows: Rows, k: int, automatic: float) -> Any:
+        """Solve with ever larger weights until the low-rank part has k directions."""
+        started, solution = time.monotonic(), self._decompose(rows, automatic)
+        for _ in range(MOST_SOLVES - 1):
+            if not self._is_short(rows, solution, k):
+                break
+            automatic = min(GROWTH * automatic, (1 + automatic) / 2)
+            left = self.time_limit and max(self.time_limit - (time.monotonic() - started), 0.0)
+            solution = self._decompose(rows, automatic, warm_start=solution, time_limit=left)
+        return solution
+
+    def _is_short(self, rows: Rows, solution: DecompositionSolution, k: int) -> bool:
+        """Whether a finished solve has under k directions, though most rows have more to give."""
+        V = solution.components
+        if solution.status is not Status.OPTIMAL or len(V) >= k:
+            return False
+        known = rows if rows.observed is None else Rows(_filled(rows, solution))
+        return not spans_most_rows(known, V, min(10 * self.tol, 1e-3))
+
+    def _owed(self, k: int, found: int) -> int:
+        return k if self._is_automatic or self.n_components is not None else max(found, 1)
+
+    def _calibrate(self, data: Standardized, rows: Rows, solution: Any, V: Array) -> Subspace:
+        if rows.observed is None:
+            return super()._calibrate(data, rows, solution, V)
+        prior = super()._calibrate(Standardized(_filled(rows, solution)), rows, solution, V)
+        typical_row = rows.sizes.typical_row * rows.unit
+        return calibrate(data, prior.components, typical_row, prior.shrinkage)
+
+
+def _filled(rows: Rows, solution: DecompositionSolution) -> Array:
+    return np.where(rows.observed, rows.array * rows.unit, solution.low_rank)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class LLD(Decomposer):
+    """The low-leverage decomposition, a good first choice for outlying rows: see `lld`.
+
+    By default ``gamma`` is k/√n, raised if need be until the low-rank part has rank k. ``eta`` is
+    the dense noise allowed. NaN marks a missing value. `RobustPCA` has the other arguments.
+
+    >>> X = [[t, 2 * t] for t in range(-10, 11)] + [[3, -9]]
+    >>> model = LLD(n_components=1).fit(X)
+    >>> model.certificate_.ok, model.predict([[4, 8], [3, -9]]).tolist()
+    (True, [1, -1])
+    """
+
+    gamma: float | None = None
+    eta: float = 0.0
+
+    def _example_problem(self) -> Problem[Any]:
+        return certificates.LLD(1.0)
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self.gamma is None
+
+    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+        gamma = automatic if self.gamma is None else self.gamma
+        return self._call(lld, rows, gamma, eta=self.eta, **controls)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class BlockSparse(Decomposer):
+    """A low-rank part that is zero on the outlying rows: see `block_sparse`.
+
+    κ(2λ − 1) plays the part of LLD's γ. With neither ``kappa`` nor ``lam``, λ is the paper's 0.61
+    and κ follows from the rule for γ; given one, the other has the paper's value. `RobustPCA` has
+    the other arguments.
+
+    >>> X = [[t, 2 * t] for t in range(-10, 11)] + [[3, -9]]
+    >>> BlockSparse(n_components=1).fit_predict(X)[-2:].tolist()
+    [1, -1]
+    """
+
+    kappa: float | None = None
+    lam: float | None = None
+
+    def _example_problem(self) -> certificates.BlockSparse:
+        return certificates.BlockSparse()
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self.kappa is None and self.lam is None
+
+    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+        paper = self._example_problem()
+        kappa = automatic / (2 * paper.lam - 1) if self._is_automatic else paper.kappa
+        kappa = kappa if self.kappa is None else self.kappa
+        lam = paper.lam if self.lam is None else self.lam
+        return self._call(block_sparse, rows, kappa, lam, **controls)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class PCP(Decomposer):
+    """Principal component pursuit, for outlying cells rather than rows: see `pcp`.
+
+    By default ``lam`` is 1/√max(n, p), raised if need be until the low-rank part has rank k. NaN
+    marks a missing value. `RobustPCA` has the other arguments.
+
+    >>> X = np.outer(np.arange(-10.0, 11.0), np.ones(8))
+    >>> X[2, 3] += 50
+    >>> int(PCP(n_components=1).fit(X).contributions(X)[2].argmax())
+    3
+    """
+
+    lam: float | None = None
+
+    def _example_problem(self) -> Problem[Any]:
+        return certificates.PCP(1.0)
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self.lam is None
+
+    def _starting_weight(self, n: int, p: int, k: int) -> float:
+        return min(certificates.PCP.default_lam(n, p), LARGEST_START)
+
+    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+        return self._call(pcp, rows, automatic if self.lam is None else self.lam, **controls)

@@ -1,0 +1,85 @@
+"""A first look at the data by spherical PCA, for the defaults and for directions that are owed."""
+
+from typing import Any
+
+import numpy as np
+
+from certificates.linalg import svd
+from certificates.rounding import row_norms
+from certificates.rows import Rows
+from certificates.validation import Array
+
+from ..row_space import complete
+
+MOST_COMPONENTS = 10  # that are chosen by default
+CLEAR_DROP = 4.0
+NEGLIGIBLE = 1e-8  # a residual below this share of its row counts as zero
+
+
+def weighted_spectrum(rows: Rows, power: float) -> Array:
+    """The min(n, p) largest eigenvalues of Σ xᵢxᵢᵀ/‖xᵢ‖^power, in working units."""
+
+    def weights(X: Array) -> Array:
+        norms = row_norms(X)
+        return np.power(norms, -power / 2, out=np.zeros_like(norms), where=norms > 0)[:, None]
+
+    if rows.wide:
+        gram = rows.outer_gram * (w := weights(rows.array)) * w.T
+    else:
+        gram = rows.fold(lambda X, _: (_gram(X * weights(X)),))[0]
+    return np.maximum(np.linalg.eigvalsh(gram)[::-1][: min(rows.shape)], 0.0)
+
+
+def default_n_components(rows: Rows) -> int:
+    """Count the eigenvalues of spherical PCA that are above average, from 1 to 10.
+
+    If the spectrum falls by a clear factor further on in its first half, count to the steepest fall.
+    """
+    spectrum = weighted_spectrum(rows, 2)
+    k = int(np.clip(np.sum(spectrum > spectrum.mean() * (1 + 1e-9)), 1, MOST_COMPONENTS))
+    last = min(len(spectrum) // 2, MOST_COMPONENTS)
+    if k >= last or not spectrum[0]:
+        return k
+    tail = np.maximum(spectrum[k - 1 : last + 1], 1e-12 * spectrum[0])
+    drops = tail[:-1] / tail[1:]
+    return k + int(drops.argmax()) if drops.max() >= CLEAR_DROP else k
+
+
+def unit_rows(X: Array) -> Array:
+    """Project each row on the unit sphere. Zero rows stay zero."""
+    tiny = np.finfo(np.float64).tiny
+    X = X / np.abs(X).max(axis=1, keepdims=True, initial=tiny)
+    unit: Array = X / np.maximum(row_norms(X), tiny)[:, None]
+    return unit
+
+
+def spans_most_rows(rows: Rows, V: Array, share: float = NEGLIGIBLE) -> bool:
+    """Whether the span of V holds more than half of the rows, to that share of each."""
+    (held,) = rows.fold(lambda X, _: (np.sum(~_directions_off(X, V, share).any(axis=1)),))
+    return bool(2 * held > rows.shape[0])
+
+
+def extend(rows: Rows, V: Array, k: int) -> Array:
+    """Bring V up to k orthonormal rows, by spherical PCA of the residuals while any are left."""
+    if len(V) >= k:
+        return V
+    if rows.wide:
+        _, roots, directions = svd(_directions_off(rows.array, V))
+        spectrum = roots**2
+    else:
+        spectrum, columns = np.linalg.eigh(
+            rows.fold(lambda X, _: (_gram(_directions_off(X, V)),))[0]
+        )
+        spectrum, directions = spectrum[::-1], columns.T[::-1]
+    found = directions[spectrum > NEGLIGIBLE * spectrum[0]][: k - len(V)]
+    return complete(np.linalg.qr(np.vstack([V, found]).T)[0].T, k)
+
+
+def _directions_off(X: Array, V: Array, share: float = NEGLIGIBLE) -> Array:
+    R = X - (X @ V.T) @ V
+    R[row_norms(R) <= share * row_norms(X)] = 0.0
+    return unit_rows(R)
+
+
+def _gram(A: Array) -> Any:
+    return A.T @ A

@@ -1,0 +1,135 @@
+"""The estimators whose model is a subspace, and which read their rows in blocks."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import certificates
+from certificates import Problem, Solution, Standardized, TrivialAnswerWarning
+from certificates.mdr import TRIALS
+from certificates.rows import Rows
+from certificates.sources import is_dask
+from certificates.validation import Array
+
+from ..mdr import mdr
+from ..reaper import reaper, rreaper
+from .base import RobustPCA
+from .blocks import map_rows
+from .pilot import unit_rows, weighted_spectrum
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class REAPER(RobustPCA):
+    """The subspace with the least sum of distances to the rows, relaxed: see `reaper`.
+
+    With ``spherize``, the centred rows are first projected on the unit sphere, so that a large
+    outlier counts no more than a small one. `RobustPCA` has the other arguments.
+
+    >>> X = [[t, 2 * t] for t in range(-10, 11)] + [[3, -9]]
+    >>> model = REAPER(n_components=1).fit(X)
+    >>> model.certificate_.ok, model.predict([[4, 8], [3, -9]]).tolist()
+    (True, [1, -1])
+    """
+
+    spherize: bool = False
+
+    def _example_problem(self) -> Problem[Any]:
+        return certificates.REAPER(1)
+
+    def _problem_rows(self, rows: Rows) -> Rows:
+        return Rows(_on_sphere(rows.origin)) if self.spherize else rows
+
+    def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
+        solution = self._call(reaper, rows, k)
+        self._spherized = bool(self.spherize)
+        return solution, solution.components
+
+    def standardize(self, X: Any) -> Any:
+        """``X`` as the solver saw it: centred, scaled and, with ``spherize``, on the sphere."""
+        data = super().standardize(X)
+        if not self._spherized:
+            return data
+        return _on_sphere(data) if isinstance(data, Standardized) else unit_rows(data)
+
+
+@dataclass(frozen=True)
+class _OnSphere:
+    """A source whose rows are standardised and normalised as they are sliced."""
+
+    source: Standardized
+
+    @property
+    def shape(self) -> Any:
+        return self.source.data.shape
+
+    def __getitem__(self, rows: slice) -> Array:
+        return unit_rows(self.source.apply(self.source.data[rows]))
+
+
+def _on_sphere(source: Standardized) -> Any:
+    if not Rows.streamed_shape(source):
+        return unit_rows(source.apply(source.data))
+    if not is_dask(source.data):
+        return _OnSphere(source)
+    frame, p = replace(source, data=None), source.data.shape[1]
+    return map_rows(source.data, lambda X: unit_rows(frame.apply(X)), p, missing=False)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class RREAPER(RobustPCA):
+    """REAPER with a price ``alpha`` on each dimension: see `rreaper`.
+
+    Given ``alpha``, ``n_components`` is only an upper bound, and ``n_components_`` is the dimension
+    found. By default α is half the k-th eigenvalue of Σ xᵢxᵢᵀ/‖xᵢ‖, a price that k directions are
+    sure to be worth. `RobustPCA` has the other arguments.
+
+    >>> X = [[t, 2 * t, 0.1 * (-1) ** t] for t in range(-10, 11)]
+    >>> RREAPER(n_components=3, alpha=10).fit(X).n_components_
+    1
+    """
+
+    alpha: float | None = None
+    loss: str = "l21"
+
+    def _example_problem(self) -> Problem[Any]:
+        return certificates.RREAPER(1, 0.0)
+
+    def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
+        if self.alpha is not None:
+            solution = self._call(rreaper, rows, k, self.alpha, loss=self.loss)
+            return solution, solution.components
+        # No residual is longer than its row, so the solver's eigenvalues are at least these.
+        if self.loss == "frobenius":
+            worth = weighted_spectrum(rows, 0) / (rows.sizes.frobenius or 1.0)
+        else:
+            worth = weighted_spectrum(rows, 1)
+        alpha = float(worth[k - 1]) / 2 * rows.unit if k <= len(worth) else 0.0
+        with warnings.catch_warnings():
+            # On a flat spectrum P spreads its trace thinly, which is no fault of alpha.
+            warnings.simplefilter("ignore", TrivialAnswerWarning)
+            solution = self._call(rreaper, rows, k, alpha, loss=self.loss)
+        return solution, solution.basis[:k]
+
+    def _owed(self, k: int, found: int) -> int:
+        return k if self.alpha is None else max(found, 1)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class MDR(RobustPCA):
+    """Directions of nearly the largest mean absolute deviation, one after another: see `mdr`.
+
+    Each is the best of ``n_trials`` roundings. `RobustPCA` has the other arguments.
+
+    >>> X = [[t, 0.1 * (-1) ** t] for t in range(-10, 11)]
+    >>> MDR(n_components=1).fit(X).components_.round(1).tolist()
+    [[1.0, 0.0]]
+    """
+
+    n_trials: int = TRIALS
+
+    def _example_problem(self) -> Problem[Any]:
+        return certificates.MDR()
+
+    def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
+        solution = self._call(mdr, rows, n_components=k, n_trials=self.n_trials)
+        return solution, solution.components
