@@ -7,8 +7,9 @@ from .lld import LLD
 from .mdr import MDR
 from .pcp import PCP
 from .reaper import REAPER, RREAPER
+from .roc_pca import ROCPCA
 from .solution import Problem
 
 MODELS: dict[str, type[Problem[Any]]] = {
-    model.name: model for model in (REAPER, RREAPER, LLD, BlockSparse, PCP, MDR)
+    model.name: model for model in (REAPER, RREAPER, LLD, BlockSparse, PCP, MDR, ROCPCA)
 }

@@ -1,0 +1,1 @@
+"""The methods behind `rpca_fast.roc_pca`."""
