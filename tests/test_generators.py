@@ -64,14 +64,18 @@ def test_block_sparse_is_low_rank_plus_whole_rows():
     assert corrupted.sum() == 7
 
 
-@pytest.mark.parametrize("shape", [(8000, 6), (600, 900)])
-def test_mixture_populations_decay_along_their_components(shape):
-    sample = testing.mixture(*shape, 0.4, outliers="slow-decay", n_components=3)
-    assert len(sample.outliers) / shape[0] == pytest.approx(0.4, abs=0.06)
-    fast = np.delete(sample.X, sample.outliers, axis=0) @ sample.components.T
-    slow = sample.X[sample.outliers] @ sample.outlier_components.T
-    assert_allclose(fast.std(axis=0), [1, 1 / 2, 1 / 4], rtol=0.12)
-    assert_allclose(slow.std(axis=0), [1, 1 / 2, 1 / 3], rtol=0.12)
+@pytest.mark.parametrize("n_features", [6, 150])
+def test_mixture_populations_decay_along_their_components(n_features):
+    fast, slow = [], []
+    for seed in range(60):
+        sample = testing.mixture(
+            100, n_features, 0.4, outliers="slow-decay", n_components=3, random_state=seed
+        )
+        fast.extend(np.delete(sample.X, sample.outliers, axis=0) @ sample.components.T)
+        slow.extend(sample.X[sample.outliers] @ sample.outlier_components.T)
+    assert len(slow) / 6000 == pytest.approx(0.4, abs=0.03)
+    assert_allclose(np.std(fast, axis=0), [1, 1 / 2, 1 / 4], rtol=0.06)
+    assert_allclose(np.std(slow, axis=0), [1, 1 / 2, 1 / 3], rtol=0.06)
 
 
 def test_isotropic_outliers_are_white():

@@ -1,0 +1,37 @@
+"""Hypothesis strategies that reach the awkward cases of each model."""
+
+from collections.abc import Iterable
+
+try:
+    from hypothesis import strategies as st
+except ImportError as error:
+    raise ImportError(
+        "rpca_ref.testing.strategies needs Hypothesis: pip install hypothesis"
+    ) from error
+
+from .cases import Case, checked_variants, draw_case
+
+__all__ = ["cases"]
+
+
+def cases(model: str, *, variants: str | Iterable[str] = ()) -> st.SearchStrategy[Case]:
+    """Small problems for ``model``: each `Case` has ``X``, ``parameters`` and ``problem``.
+
+    The data is tall, wide or a single row or column; of full or deficient rank; with outliers,
+    ties, duplicate and zero rows; and badly scaled in its rows, its columns or as a whole. The
+    parameters lie inside, at and beyond the ends of their useful range. `VARIANTS` lists the
+    further forms of each model that ``variants`` can add, such as ``"missing"``.
+
+    >>> from hypothesis import given, settings
+    >>> @settings(max_examples=5, database=None, deadline=None)
+    ... @given(cases("lld", variants=["missing"]))
+    ... def test_gamma_is_positive(case):
+    ...     assert case.parameters["gamma"] > 0
+    >>> test_gamma_is_positive()
+    """
+    return _cases(model, checked_variants(model, variants))
+
+
+@st.composite
+def _cases(draw: st.DrawFn, model: str, variants: tuple[str, ...]) -> Case:
+    return draw_case(draw(st.randoms(use_true_random=False)), model, variants)
