@@ -115,7 +115,7 @@ class Subspace:
         return shares
 
     def log_density(self, Z: Array) -> Array:
-        """One column: a Gaussian's, with these spreads and the same noise in each other direction."""
+        """One column: that of a Gaussian with these spreads, and equal noise off the subspace."""
         (k, p), (along, off) = self.components.shape, self.distances(Z).T
         noise = self.typical_residual / math.sqrt(max(p - k, 1))
         volume = np.log(self.spreads).sum() + (p - k) * math.log(noise)

@@ -32,15 +32,13 @@ def find_frame(
     center, scale = _setting("center", center, p), _setting("scale", scale, p)
     if isinstance(scale, np.ndarray) and not (scale > 0).all():
         raise ValueError(f"scale must be positive, and is not for column {np.argmin(scale > 0)}")
-    has_gaps = False
-    if not sources.is_streamed(data):
-        has_gaps = missing and bool(np.isnan(data).any())
+    has_gaps = missing and bool(np.isnan(data).any())
     origin = medians_of(data, lambda X: X, p, missing) if scale is True or has_gaps else None
     if scale is True:
         assert origin is not None
         scale = _spreads(data, origin, missing, names)
     if center is True:
-        whole = np.where(np.isnan(data), origin, data) if has_gaps else data  # type: ignore[arg-type]
+        whole = np.where(np.isnan(data), origin, data) if has_gaps else data
         center = geometric_median(Standardized(whole, origin, scale))
         center = center * (1.0 if scale is None else scale) + (0.0 if origin is None else origin)
     return Standardized(data, center, scale)

@@ -27,13 +27,14 @@ def weighted_spectrum(rows: Rows, power: float) -> Array:
         gram = rows.outer_gram * (w := weights(rows.array)) * w.T
     else:
         gram = rows.fold(lambda X, _: (_gram(X * weights(X)),))[0]
-    return np.maximum(np.linalg.eigvalsh(gram)[::-1][: min(rows.shape)], 0.0)
+    spectrum: Array = np.maximum(np.linalg.eigvalsh(gram)[::-1][: min(rows.shape)], 0.0)
+    return spectrum
 
 
 def default_n_components(rows: Rows) -> int:
     """Count the eigenvalues of spherical PCA that are above average, from 1 to 10.
 
-    If the spectrum falls by a clear factor further on in its first half, count to the steepest fall.
+    If the spectrum has a clear drop further on in its first half, count to the steepest one.
     """
     spectrum = weighted_spectrum(rows, 2)
     k = int(np.clip(np.sum(spectrum > spectrum.mean() * (1 + 1e-9)), 1, MOST_COMPONENTS))

@@ -1,0 +1,99 @@
+"""What the plots share: colours, axes, and labels that stay text and do not overlap."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
+
+from certificates.validation import Array
+
+# Told apart with any common colour blindness (Okabe and Ito 2008).
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
+THRESHOLD: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+LABEL_SIZE, LONGEST_LABEL = 8, 28
+MANY_POINTS = 2000  # beyond this, markers are small, and a bitmap within a vector file
+_SIDES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)
+
+
+def axes(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
+    """The axes to draw on, with their labels. Only new axes need pyplot."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def points(ax: Axes, x: Array, y: Array, total: int, **style: Any) -> None:
+    """Scatter some of ``total`` points."""
+    many = total > MANY_POINTS
+    ax.scatter(x, y, s=5 if many else 22, alpha=0.75, linewidths=0, rasterized=many, **style)
+
+
+def legend(ax: Axes, columns: int) -> None:
+    """Put the legend in a line above the data, where it hides nothing."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.0,
+        handletextpad=0.3,
+    )
+
+
+def one_each(what: str, given: Any, length: int) -> Sequence[Any]:
+    """The user's labels by position, or else the numbers from 0."""
+    if given is None:
+        return range(length)
+    if len(given) != length:
+        raise ValueError(f"there are {len(given)} {what}, but {length} are needed")
+    by_position: Sequence[Any] = getattr(given, "array", given)  # a Series would use its index
+    return by_position
+
+
+def plain(label: Any) -> str:
+    """A label as one short line."""
+    text = "".join(c if c.isprintable() else " " for c in str(label))
+    return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+
+
+def label_points(ax: Axes, xy: Array, labels: Sequence[Any]) -> None:
+    """Label each point in turn on its first free side, or not at all in a crowd.
+
+    Call it once the limits and scales are set.
+    """
+    ax.autoscale_view()
+    to_points = 72 / ax.figure.dpi
+    places, room = ax.transData.transform(xy) * to_points, Bbox(ax.bbox.get_points() * to_points)
+    taken = [Bbox([place - 2, place + 2]) for place in places]
+    for point, place, label in zip(xy, places, map(plain, labels), strict=True):
+        half = np.array([0.32 * len(label), 0.55]) * LABEL_SIZE
+        for side in np.array(_SIDES):
+            middle = place + side * (half + 3)
+            box = Bbox([middle - half, middle + half])
+            if (
+                room.contains(*box.min)
+                and room.contains(*box.max)
+                and not box.count_overlaps(taken)
+            ):
+                taken.append(box)
+                ax.annotate(
+                    label,
+                    tuple(point),
+                    tuple(3 * side),
+                    textcoords="offset points",
+                    ha=("center", "left", "right")[side[0]],
+                    va=("center", "bottom", "top")[side[1]],
+                    fontsize=LABEL_SIZE,
+                    **AS_TEXT,
+                )
+                break

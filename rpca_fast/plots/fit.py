@@ -1,0 +1,211 @@
+"""Plots of a fitted estimator and its data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentFormatter
+from sklearn.utils.validation import check_is_fitted
+
+from certificates import DecompositionSolution
+from certificates.sources import dense
+from certificates.validation import Array, count
+
+from ..diagnostics import KINDS, OutlierMap
+from ..estimators import RobustPCA
+from ..estimators.blocks import open_table
+from . import drawing
+from .drawing import AS_TEXT, BLUE, GREEN, ORANGE, RED, THRESHOLD
+
+_STYLES = (BLUE, "o"), (GREEN, "s"), (ORANGE, "^"), (RED, "D")
+FAR = 30  # cutoffs: an axis that reaches further is logarithmic beyond the cutoff
+MOST_BARS = 30
+
+
+def outlier_map(
+    found: OutlierMap, *, labels: Any = None, n_labels: int = 15, ax: Axes | None = None
+) -> Axes:
+    """Orthogonal distance against score distance, for ``found = model.outlier_map(X)``.
+
+    The ``n_labels`` worst outliers get their ``labels`` (by default their numbers, from 0), where
+    there is room. The dashed lines are the cutoffs.
+    """
+    found = _in_memory(found)
+    ax = drawing.axes(ax, "Score distance", "Orthogonal distance")
+    xy = np.minimum(np.column_stack([found.score_distance, found.orthogonal_distance]), 1e300)
+    for name, distances, cutoff, line in (
+        ("x", xy[:, 0], found.score_cutoff, ax.axvline),
+        ("y", xy[:, 1], found.orthogonal_cutoff, ax.axhline),
+    ):
+        if np.isfinite(cutoff):
+            line(cutoff, **THRESHOLD)
+            _fit_axis(ax, name, cutoff, max(distances.max(), cutoff))
+    _draw_rows(ax, xy, found, labels, n_labels)
+    return ax
+
+
+def _fit_axis(ax: Axes, name: str, cutoff: float, furthest: float) -> None:
+    scale, limit, axis = (
+        getattr(ax, f.format(name)) for f in ("set_{}scale", "set_{}lim", "{}axis")
+    )
+    if furthest <= FAR * cutoff:
+        limit(-0.03 * furthest, 1.1 * furthest)
+        return
+    first, last = np.log10([cutoff, furthest])
+    scale("symlog", linthresh=cutoff, linscale=(last - first) / 3)
+    limit(-0.1 * cutoff, 10 ** min(last + 0.1 * (last - first), 308))
+    decades = np.arange(np.ceil(first), last + 0.1 * (last - first), np.ceil((last - first) / 6))
+    axis.set_major_locator(FixedLocator([0, *10**decades]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(FixedLocator([]))
+    axis.label.set_text(f"{axis.label.get_text()} (logarithmic beyond the cutoff)")
+
+
+def scores(
+    model: RobustPCA,
+    X: Any,
+    *,
+    components: tuple[int, int] = (0, 1),
+    labels: Any = None,
+    n_labels: int = 15,
+    ax: Axes | None = None,
+) -> Axes:
+    """The rows on two ``components``, marked and labelled as in `outlier_map`.
+
+    A model with one component has its scores drawn against the row number.
+    """
+    T, found = np.asarray(model.transform(X)), _in_memory(model.outlier_map(X))
+    if model.n_components_ == 1:
+        ax = drawing.axes(ax, "Row", _title(model, 0))
+        xy = np.column_stack([np.arange(len(T)), T])
+    else:
+        ax = drawing.axes(ax, *(_title(model, j) for j in components))
+        xy = T[:, list(components)]
+    ax.margins(0.08)
+    _draw_rows(ax, xy, found, labels, n_labels)
+    return ax
+
+
+def _in_memory(found: OutlierMap) -> OutlierMap:
+    both = np.asarray(np.stack([found.score_distance, found.orthogonal_distance]))
+    return OutlierMap(both[0], both[1], found.score_cutoff, found.orthogonal_cutoff)
+
+
+def _title(model: RobustPCA, j: int) -> str:
+    if not 0 <= j < model.n_components_:
+        raise ValueError(f"there is no component {j}: they run from 0 to {model.n_components_ - 1}")
+    return f"Component {j + 1} ({model.explained_variance_ratio_[j]:.0%})"
+
+
+def _draw_rows(ax: Axes, xy: Array, found: OutlierMap, labels: Any, n_labels: int) -> None:
+    labels, kinds = drawing.one_each("labels", labels, len(xy)), found.kind
+    for kind, (color, marker) in zip(KINDS, _STYLES, strict=True):
+        if (chosen := kinds == kind).any():
+            label = f"{kind} ({chosen.sum():,})"
+            x, y = xy[chosen].T
+            drawing.points(ax, x, y, len(xy), color=color, marker=marker, label=label)
+    drawing.legend(ax, len(KINDS))
+    worst = np.argsort(-found.outlyingness, kind="stable")[: count("n_labels", n_labels, least=0)]
+    worst = worst[found.is_outlier[worst]]
+    drawing.label_points(ax, xy[worst], [labels[i] for i in worst])
+
+
+def loadings(
+    model: RobustPCA,
+    *,
+    components: Sequence[int] | None = None,
+    names: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The weight of each column in some ``components``, by default the first three.
+
+    Up to 30 columns are bars, and more are curves. ``names`` are by default those of the fit.
+    """
+    check_is_fitted(model)
+    p = len(model.center_)
+    chosen = range(min(model.n_components_, 3)) if components is None else components
+    names = getattr(model, "feature_names_in_", None) if names is None else names
+    ax = drawing.axes(ax, "Column" if names is None else "", "Loading")
+    names = drawing.one_each("names", names, p)
+    for i, j in enumerate(chosen):
+        title, width = _title(model, j), 0.8 / len(chosen)
+        color = (BLUE, ORANGE, GREEN, RED)[i] if len(chosen) <= 4 else None
+        if p <= MOST_BARS:
+            x = np.arange(p) - 0.4 + (i + 0.5) * width
+            ax.bar(x, model.components_[j], width, color=color, label=title)
+        else:
+            ax.plot(model.components_[j], linewidth=1.2, color=color, label=title)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ticks = range(p) if p <= MOST_BARS else np.linspace(0, p - 1, 9).round().astype(int)
+    texts = [drawing.plain(names[j]) for j in ticks]
+    slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    crowded = max(map(len, texts)) * len(texts) > 60
+    ax.set_xticks(ticks, texts, fontsize="small", **AS_TEXT, **(slanted if crowded else {}))
+    drawing.legend(ax, 3)
+    return ax
+
+
+def scree(model: RobustPCA, *, ax: Axes | None = None) -> Axes:
+    """Each component's share of the robust variance, and the running total."""
+    check_is_fitted(model)
+    ax = drawing.axes(ax, "Component", "Share of robust variance")
+    numbers, shares = np.arange(1, model.n_components_ + 1), model.explained_variance_ratio_
+    ax.bar(numbers, shares, 0.6, color=BLUE, label="each")
+    ax.plot(numbers, shares.cumsum(), "o-", color=ORANGE, label="together")
+    ax.set(xlim=(0.3, len(numbers) + 0.7), ylim=(0, 1.04))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    drawing.legend(ax, 2)
+    return ax
+
+
+def decomposition(
+    model: RobustPCA,
+    X: Any,
+    shape: tuple[int, int],
+    *,
+    rows: Sequence[int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Some ``rows`` as images of this ``shape``: original, low-rank part and size of corruption.
+
+    ``X`` is the data that ``model`` was fitted to. By default the rows are the five most outlying.
+    For a model that is a subspace, the low-rank part is the projection on it.
+    """
+    check_is_fitted(model)
+    data, (height, width) = open_table(X), shape
+    if height * width != data.shape[1]:
+        raise ValueError(f"rows of {data.shape[1]} values are not images of {height} × {width}")
+    chosen = np.argsort(np.asarray(model.score_samples(X)))[:5] if rows is None else np.array(rows)
+    chosen = np.arange(data.shape[0])[chosen]
+    original = np.vstack([dense(data[i : i + 1]) for i in chosen])
+    low_rank = _low_rank(model, original, chosen, data.shape[0])
+    darkest, brightest = np.nanmin(original), np.nanmax(original)
+    panels = np.array([original - darkest, low_rank - darkest, np.abs(original - low_rank)])
+    panels = panels.reshape(3, len(chosen), height, width) / ((brightest - darkest) or 1.0)
+    gap = max(round(0.03 * max(shape)), 1)
+    panels = np.pad(panels, [(0, 0), (0, 0), (0, gap), (0, gap)], constant_values=np.nan)
+
+    ax = drawing.axes(ax, "Row")
+    montage = np.block([list(images) for images in panels])[:-gap, :-gap]
+    ax.imshow(montage, cmap=colormaps["gray"], vmin=0, vmax=1)
+    ax.set_xticks(np.arange(len(chosen)) * (width + gap) + width / 2, map(str, chosen))
+    names = "original", "low rank", "corruption"
+    ax.set_yticks(np.arange(3) * (height + gap) + height / 2, names)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def _low_rank(model: RobustPCA, original: Array, chosen: Any, n: int) -> Array:
+    solution, V = model.solution_, model.components_
+    if not isinstance(solution, DecompositionSolution):
+        part = ((original - model.center_) / model.scale_ @ V.T) @ V
+    elif len(solution.left) == n:
+        part = (solution.left[chosen] * solution.singular_values) @ solution.components
+    else:
+        raise ValueError(f"X has {n} rows, but the model was fitted to {len(solution.left)}")
+    low_rank: Array = part * model.scale_ + model.center_
+    return low_rank
