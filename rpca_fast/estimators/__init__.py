@@ -3,6 +3,7 @@
 from .base import RobustPCA
 from .decompositions import LLD, PCP, BlockSparse, LowRankWarning
 from .frame import ScaleWarning
+from .rocpca import ROCPCA
 from .subspaces import MDR, REAPER, RREAPER
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "MDR",
     "PCP",
     "REAPER",
+    "ROCPCA",
     "RREAPER",
     "BlockSparse",
     "LowRankWarning",
