@@ -44,13 +44,9 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
 def notes(table: "Table", options: "Options", model: Any) -> dict[str, Any]:
     """How a fit got from the user's file to the data that it certified."""
     kept = {"source": table.name, "reading": dataclasses.asdict(options)}
-    # Lists of numbers are long, and the file has them already where it has no copy of the data.
-    if (
-        certificates.rows.Rows.streamed_shape(table.X) is None
-        or table.X.shape[1] > table.X.shape[0]
-    ):
-        kept["center"] = model.center_.tolist()
-        kept["scale"] = model.scale_.tolist() if model.scale else None
+    for key in "center", "scale":
+        if (vector := getattr(model._certified_frame, key)) is not None:
+            kept[key] = vector.tolist()
     return {"rpca fit": kept | {"spherize": getattr(model, "spherize", False)}}
 
 

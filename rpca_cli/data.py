@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from certificates.models import MODELS
-from rpca_cli.phrases import counted, listed, size
+from rpca_cli.phrases import counted, listed
 from rpca_cli.reading import Table
 
 
@@ -25,15 +25,8 @@ def iris() -> Table:
     )
 
 
-def require_suitable(table: Table, model: str, *, exact: bool, streams: bool = False) -> None:
-    """Refuse at once, with the choices, what the model cannot do with this table."""
-    if not table.in_memory and (exact or not streams):
-        n, p = table.X.shape
-        raise ValueError(
-            f"{table.name} is read in pieces, but {'--exact' if exact else model} needs it whole: "
-            f"about {size(8 * 8 * n * p)} of memory. Give --no-stream if you have that, or use "
-            "--model reaper, rreaper, mdr or roc_pca (row type), which read rows in blocks."
-        )
+def require_suitable(table: Table, model: str) -> None:
+    """Refuse missing cells, with the choices, if the model cannot use them."""
     if table.n_missing and not MODELS[model].takes_missing:
         raise ValueError(_choices(table, model))
 

@@ -9,10 +9,13 @@ from rpca_cli import check, folder, models, tables
 from rpca_cli.cluster import spread
 from rpca_cli.console import Outcome, write_json
 from rpca_cli.data import iris, require_suitable
+from rpca_cli.phrases import size
 from rpca_cli.progress import Bar, Watch, on_ctrl_c
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.summary import Summary
 from rpca_cli.verdicts import USUAL_TOL
+
+_COPIES = 8  # of the data, at most, that a solver holds
 
 
 def run(arguments: Namespace, warned: list[str]) -> Outcome:
@@ -22,7 +25,8 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
     with Bar() as bar:
         bar.begin("Reading")
         table = iris() if arguments.example else read(arguments.file, options)
-        require_suitable(table, arguments.model, exact=arguments.exact, streams=_streams(arguments))
+        _require_streaming(table, arguments)
+        require_suitable(table, arguments.model)
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
         model = _estimator(arguments, settings | {"callback": watch})
         with spread(table.X, arguments.scheduler) as X:
@@ -71,8 +75,24 @@ def _claim(arguments: Namespace) -> Path | None:
     return out
 
 
-def _streams(arguments: Namespace) -> bool:
-    return models.MODELS[arguments.model].streams and not arguments.spherize
+def _require_streaming(table: Table, arguments: Namespace) -> None:
+    """Refuse data that is read in pieces if it would have to be held whole."""
+    obstacles = {
+        arguments.model: not models.MODELS[arguments.model].streams,
+        "--exact": arguments.exact,
+        "--spherize": arguments.spherize,
+        "--kind element": arguments.kind == "element",
+        "--penalty": arguments.penalty,
+        f"--method {arguments.method}": arguments.method in ("primal-dual", "stiefel", "batch"),
+    }
+    for what, stands in obstacles.items():
+        if stands and not table.in_memory:
+            n, p = table.X.shape
+            raise ValueError(
+                f"{table.name} is read in pieces, but {what} needs it whole, and about "
+                f"{size(_COPIES * 8 * n * p)} of memory. Give --no-stream if you have that. "
+                "--model reaper, rreaper, mdr and roc_pca, as they are by default, read in pieces."
+            )
 
 
 def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
@@ -84,7 +104,14 @@ def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
 
 
 def _fit(model: Any, X: Any, table: Table) -> None:
-    model.fit(X)
+    if not (model.scale and table.in_memory):
+        model.fit(X)
+        return
+    import pandas
+
+    # With the user's names, which the warnings about scaling then use; later rows are plain arrays.
+    model.fit(pandas.DataFrame(X, columns=table.columns, copy=False))
+    del model.feature_names_in_
 
 
 def _save(draft: Path, summary: Summary, X: Any, options: Options) -> None:

@@ -28,7 +28,7 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
     with Bar() as bar:
         bar.begin("Reading")
         table = read(arguments.file, Options.among(vars(arguments) | {"stream": False}))
-        require_suitable(table, arguments.model, exact=arguments.exact)
+        require_suitable(table, arguments.model)
         answer = _read_answer(arguments, table)
         X = table.X - _center(table, arguments.center)
         bar.begin("Solving")

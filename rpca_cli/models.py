@@ -10,7 +10,7 @@ class Parameter(NamedTuple):
     """One keyword of the library as a flag."""
 
     flag: str
-    kind: Callable[[str], Any]
+    kind: type
     help: str
 
 
@@ -32,7 +32,11 @@ PARAMETERS = {
     "loss": Parameter("--loss", str, "data term: l21 or frobenius"),
     "eta": Parameter("--eta", float, "noise allowed (lld); ridge on the outliers (roc_pca)"),
     "n_trials": Parameter("--trials", int, "rounding trials"),
-    "n_outliers": Parameter("--outliers", int, "most rows or cells to treat as outliers"),
+    "n_outliers": Parameter("--outliers", int, "most rows or cells to set aside"),
+    "kind": Parameter("--kind", str, "what is outlying: row or element"),
+    "penalty": Parameter("--penalty", str, "soft, hard, scad or hard-ridge, with --lam"),
+    "order": Parameter("--order", str, "of the components: variance or sequential"),
+    "n_starts": Parameter("--starts", int, "random starts"),
 }
 
 MODELS = {
@@ -47,7 +51,7 @@ MODELS = {
     "roc_pca": Model(
         "ROCPCA",
         "robust orthogonal complement PCA",
-        ("n_outliers", "eta"),
+        ("n_outliers", "eta", "kind", "penalty", "lam", "order", "n_starts"),
         "concentration, stiefel, batch",
         True,
     ),

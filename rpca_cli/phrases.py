@@ -71,4 +71,4 @@ def figure(number: float) -> str:
 
 def size(n_bytes: float) -> str:
     """``size(2.5e9)`` is "2.5 GB"."""
-    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.0f} MB"
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{max(n_bytes / 1e6, 1):,.0f} MB"

@@ -45,12 +45,12 @@ class Bar:
                 self._display.remove_task(task)
             self._display.add_task(stage, total=None, detail="")
 
-    def advance(self, share: float, detail: str) -> None:
-        """Show that this share of the stage is done."""
+    def advance(self, share: float | None, detail: str) -> None:
+        """Show that this share of the stage is done, if that is known."""
         if self._display is not None:
-            # Just short of full, or the clock would stop.
-            done = min(share, 0.999)
-            self._display.update(self._display.task_ids[0], total=1, completed=done, detail=detail)
+            # Never quite full, or the clock would stop.
+            known = {} if share is None else {"total": 1.001, "completed": share}
+            self._display.update(self._display.task_ids[0], detail=detail, **known)
 
     def count(self, done: int, total: int) -> None:
         """Show that so many of so many are done."""
@@ -66,10 +66,12 @@ class Watch:
 
     def __call__(self, progress: "Progress") -> bool:
         self.started = True
-        if not self.interrupted:
-            gap = max(progress.gap, self.tol) if progress.gap < 1 else 1.0
-            detail = f"gap {progress.gap:.1e}, aim {self.tol:g}, iteration {progress.n_iter:,}"
-            self.bar.advance(math.log(gap) / math.log(self.tol), detail)
+        step = f"iteration {progress.n_iter:,}"
+        if progress.gap < 1:
+            share = math.log(max(progress.gap, self.tol)) / math.log(self.tol)
+            self.bar.advance(share, f"gap {progress.gap:.1e}, aim {self.tol:g}, {step}")
+        else:  # no bound on the other side yet, or, for a local method, ever
+            self.bar.advance(None, f"objective {progress.upper:.6g}, {step}")
         return self.interrupted
 
     def on_interrupt(self) -> None:

@@ -17,9 +17,9 @@ def problem_facts(problem: Problem[Any]) -> dict[str, Any]:
 def problem_text(problem: Problem[Any]) -> str:
     """Such as "lld (gamma = 0.231)"; parameters that are switched off are left out."""
     parameters = ", ".join(
-        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in dataclasses.asdict(problem).items()
-        if value
+        f"{field.name} = {value:{'.6g' if isinstance(value, float) else ''}}"
+        for field in dataclasses.fields(problem)
+        if (value := getattr(problem, field.name)) or value not in (None, field.default)
     )
     return f"{problem.name} ({parameters})"
 
@@ -40,5 +40,5 @@ def bounds_text(certificate: Certificate) -> str:
     """Where the optimum lies."""
     interval = interval_text(certificate.lower, certificate.upper)
     if certificate.local:
-        return f"objective {certificate.objective:.10g}; the global optimum lies in {interval}"
+        return f"its objective is {certificate.objective:.10g}; the optimum lies in {interval}"
     return f"the optimum lies in {interval} (relative gap {certificate.gap:.1e})"

@@ -18,6 +18,7 @@ import numpy as np
 from rpca_cli.phrases import counted, printable, ranges
 from rpca_cli.reading.arrays import read_mat, read_npy, read_npz
 from rpca_cli.reading.delimited import read_delimited
+from rpca_cli.reading.doubts import doubts
 from rpca_cli.reading.parquet import read_parquet
 from rpca_cli.reading.table import MAX_TEXT_BYTES, Options, Table, refuse_if_larger
 
@@ -39,6 +40,7 @@ def read(source: str, options: Options) -> Table:
         if options.transpose and table.frame_shape is None:
             table = _transposed(table)
         _refuse_unusable(table)
+        table.notes += doubts(table)
         if options.drop_missing:
             table = _complete_rows(table)
         if options.stream and table.in_memory:
@@ -117,13 +119,12 @@ def _transposed(table: Table) -> Table:
     _refuse_unusable(table)  # while its places are still those of the file
     X = np.ascontiguousarray(table.X.T) if table.in_memory else table.X.T.tocsr()
     columns = table.labels or [f"column {j}" for j in range(1, X.shape[1] + 1)]
-    are_named = table.columns[0] != "column 1"
     notes = [note for note in table.notes if not note.startswith("rows are labelled")]
     return replace(
         table,
         X=X,
         columns=columns,
-        labels=table.columns if are_named else None,
+        labels=table.columns if table.has_names else None,
         lines=None,
         notes=[*notes, "transposed: each column of the file is one row here"],
     )

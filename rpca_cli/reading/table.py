@@ -69,6 +69,11 @@ class Table:
         return isinstance(self.X, np.ndarray)
 
     @property
+    def has_names(self) -> bool:
+        """Whether the file names its columns."""
+        return not all(name.startswith("column ") for name in self.columns)
+
+    @property
     def n_missing(self) -> int:
         """The number of missing cells; sources that are not in memory may have none."""
         return int(np.isnan(self.X).sum()) if self.in_memory else 0
@@ -86,10 +91,14 @@ class Table:
         """What was read, in sentences; the first gives the shape."""
         n, p = self.X.shape
         said = [f"{counted(n, 'row')} x {counted(p, 'column')} from {self.name} ({self.form})"]
+        if self.set_aside or self.has_names:
+            said.append(f"columns used: {listed(self.columns)}")
         for reason, names in self.set_aside.items():
             said.append(f"{counted(len(names), 'column')} set aside ({reason}): {listed(names)}")
         if missing := self.n_missing:
+            void = int(np.isnan(self.X).all(axis=1).sum())
             said.append(counted(missing, "missing cell"))
+            said[-1] += f"; no value at all in {counted(void, 'row')}" if void else ""
         return said + self.notes
 
 
