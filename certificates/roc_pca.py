@@ -78,7 +78,7 @@ class ROCPCA(Problem[ROCSolution]):
 
     @property
     def trims_rows(self) -> bool:
-        """Whether this is the constrained row type, which is weighted PCA once outliers are chosen."""
+        """Whether this is the constrained row type: weighted PCA, once the outliers are chosen."""
         return self.kind == "row" and self.penalty is None
 
     @property
@@ -171,7 +171,7 @@ class ROCPCA(Problem[ROCSolution]):
             return None
         remedy = "Raise lam above the residuals of regular rows"
         return (
-            f"{self} sets aside {flagged} {what}, so the rest are fitted exactly whatever they are. "
+            f"{self} sets aside {flagged} {what}, so any others are fitted exactly. "
             f"{remedy if self.penalty else f'n_outliers is useful from 0 to {most}'}"
         )
 

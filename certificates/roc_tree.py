@@ -38,8 +38,15 @@ def leaves(tree: NDArray[Any], n: int, q: int) -> set[int] | None:
     return None if pending else found
 
 
+def unpack(masks: list[int], n: int) -> NDArray[np.bool_]:
+    """A row of n flags for each bit mask."""
+    packed = b"".join(mask.to_bytes(n // 8 + 1, "little") for mask in masks)
+    octets = np.frombuffer(packed, dtype=np.uint8).reshape(len(masks), -1)
+    return np.unpackbits(octets, axis=1, count=n, bitorder="little").astype(bool)
+
+
 def robust_size(X: Array, q: int) -> float:
-    """Half the squared distances from the median, without the q largest: outliers cannot swell it."""
+    """Half the squared distances from the median, but for the largest, which may be outliers."""
     distances = np.sort(row_norms(X - np.median(X, axis=0)))
     return float((distances[: max(len(X) - q, (len(X) + 1) // 2)] ** 2).sum() / 2)
 
@@ -53,13 +60,10 @@ def lower_bound(X: Array, inliers: set[int], r: int, omega: float, arithmetic: A
         W = svd(Y)[2]
         Y, gain = Y @ W.T, 1 + arithmetic.orthonormality_defect(W)
         slip += arithmetic.error(p) * math.sqrt(n)
-    packed = b"".join(mask.to_bytes(n // 8 + 1, "little") for mask in inliers)
-    masks = np.frombuffer(packed, dtype=np.uint8).reshape(len(inliers), -1)
 
-    least, step = math.inf, max(STACK_CELLS // Y.size, 1)
+    masks, least, step = list(inliers), math.inf, max(STACK_CELLS // Y.size, 1)
     for start in range(0, len(masks), step):
-        known = np.unpackbits(masks[start : start + step], axis=1, count=n, bitorder="little")
-        w = np.where(known, 1.0, omega if omega > UNDERFLOW else 0.0)
+        w = np.where(unpack(masks[start : start + step], n), 1.0, omega * (omega > UNDERFLOW))
         means = w @ Y / np.maximum(w.sum(axis=1, keepdims=True), UNDERFLOW)
         tails = _tails(np.sqrt(w)[:, :, None] * (Y - means[:, None]), r, arithmetic)
         # Forming these matrices moved them, and so their distance from rank r, by at most this.

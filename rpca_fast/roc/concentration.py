@@ -5,18 +5,17 @@ raise the objective, so the steps end at a set of outliers that its own fit name
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from certificates.roc_local import Indices, within
-from certificates.rows import Rows
 from certificates.sources import Sums
 from certificates.validation import Array
 
 from . import starts
 from .run import Answer, Run
+from .selection import Largest, mark_largest
 from .weighted_pca import Flat, Moments
 
 SAMPLE_ROWS = 500  # the starts are tried on this many rows
@@ -79,14 +78,14 @@ def _rank(run: Run, flat: Flat, reach: int) -> _Ranking:
 
     def farthest(X: Array, span: slice) -> Sums:
         piece = flat.squared_distances(X), np.arange(span.start, span.stop)
-        return (_Largest(q + reach, [piece], len(X)).thinned(),)
+        return (Largest(q + reach, [piece], len(X)).thinned(),)
 
     top = run.rows.fold(farthest)[0].cut()
     ((squares, rows),) = top.pieces
-    flagged = _largest(squares, q)
+    flagged = mark_largest(squares, q)
     kept = top.rest + squares[~flagged].sum()
     value = (kept + run.rule.ridge_weight * squares[flagged].sum()) / 2
-    return _Ranking(float(value), rows[flagged], rows[~_largest(squares, q - reach)])
+    return _Ranking(float(value), rows[flagged], rows[~mark_largest(squares, q - reach)])
 
 
 def _refit(run: Run, flat: Flat, ranking: _Ranking, factored: bool) -> tuple[Flat, Indices, bool]:
@@ -111,42 +110,8 @@ def _refit(run: Run, flat: Flat, ranking: _Ranking, factored: bool) -> tuple[Fla
         refitted, error = moments.fit(origin, run.r)
         if not error <= run.tol / 100:
             return _refit(run, flat, ranking, factored=True)
-        used, flagged = flagged, _largest(refitted.squared_distances(B), int(flagged.sum()))
+        used, flagged = flagged, mark_largest(refitted.squared_distances(B), int(flagged.sum()))
         if np.array_equal(used, flagged):
             break
     others = outliers[~np.isin(outliers, border, assume_unique=True)]
     return refitted, np.sort(np.concatenate([others, border[used]]), kind="stable"), factored
-
-
-def _largest(values: Array, count: int) -> np.typing.NDArray[np.bool_]:
-    """Mark the ``count`` largest values; of those that tie, the first."""
-    if not 0 < count < len(values):
-        return np.full(len(values), count > 0)
-    threshold = np.partition(values, -count)[-count]
-    marked: np.typing.NDArray[np.bool_] = values > threshold
-    marked[np.flatnonzero(values == threshold)[: count - marked.sum()]] = True
-    return marked
-
-
-@dataclass(frozen=True)
-class _Largest:
-    """Adds up to the ``count`` largest values with their rows, and the sum of the ``rest``."""
-
-    count: int
-    pieces: list[tuple[Array, Indices]]
-    held: int
-    rest: float = 0.0
-
-    def __add__(self, other: "_Largest") -> "_Largest":
-        pieces, held = self.pieces + other.pieces, self.held + other.held
-        return _Largest(self.count, pieces, held, self.rest + other.rest).thinned()
-
-    def thinned(self) -> "_Largest":
-        """Cut only when half as many again are held, so that the work is linear in n."""
-        return self.cut() if self.held > 1.5 * self.count else self
-
-    def cut(self) -> "_Largest":
-        values, rows = map(np.concatenate, zip(*self.pieces, strict=True))
-        top = _largest(values, self.count)
-        rest = self.rest + values[~top].sum()
-        return _Largest(self.count, [(values[top], rows[top])], int(top.sum()), rest)

@@ -50,7 +50,7 @@ class Moments:
         return Moments(self.matrix + other.matrix, False)
 
     def fit(self, origin: Array, r: int) -> tuple[Flat, float]:
-        """The best flat of dimension ``r``, and how far rounding may have left it from stationary."""
+        """The best flat of dimension ``r``, and how far from stationary rounding may leave it."""
         M, p = self.matrix, len(origin)
         shift = M[0, 1:] / (M[0, 0] or 1.0)
         if self.factored:
