@@ -14,6 +14,7 @@ from .mdr import MDR, MDRSolution, rounding_trials
 from .outcome import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
 from .pcp import PCP
 from .reaper import REAPER, RREAPER, SubspaceSolution
+from .roc_pca import ROCPCA, ROCSolution
 from .rows import Standardized
 from .solution import Problem, Solution, Status
 from .storage import load, read_header, save
@@ -23,6 +24,7 @@ __all__ = [
     "MDR",
     "PCP",
     "REAPER",
+    "ROCPCA",
     "RREAPER",
     "BlockSparse",
     "Certificate",
@@ -33,6 +35,7 @@ __all__ = [
     "MDRSolution",
     "NotCertifiedWarning",
     "Problem",
+    "ROCSolution",
     "Solution",
     "Standardized",
     "Status",

@@ -55,6 +55,11 @@ class Certificate:
         """Whether every check passed."""
         return all(check.passed for check in self.checks)
 
+    @property
+    def failures(self) -> str:
+        """The names of the checks that failed, between commas."""
+        return ", ".join(check.name for check in self.checks if not check.passed)
+
     def __bool__(self) -> bool:
         return self.ok
 
@@ -62,8 +67,7 @@ class Certificate:
     def verdict(self) -> str:
         """The finding in one sentence."""
         if not self.ok:
-            failed = ", ".join(check.name for check in self.checks if not check.passed)
-            return f"NOT CERTIFIED: failed {failed}"
+            return f"NOT CERTIFIED: failed {self.failures}"
         if self.local:
             return "Stationary point: a local result, not proven optimal"
         proof = ", in spite of rounding" if self.rigorous else ""

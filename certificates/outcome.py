@@ -48,9 +48,11 @@ def conclude(rows: Rows, settled: S, stop: Status, remedy: str) -> S:
     name = settled.problem.name
     if settled.status not in (Status.OPTIMAL, Status.STATIONARY):
         settled = replace(settled, status=stop)
+        shortfall = f"the gap is {settled.gap:.1e} where {settled.tol:.1e} was asked for"
+        if (found := examine(rows, settled, settled.tol).certificate).local:
+            shortfall = f"it is not a stationary point, as it fails {found.failures}"
         warn(
-            f"{name} is not certified ({stop}): the gap is {settled.gap:.1e} where "
-            f"{settled.tol:.1e} was asked for. The bounds still hold. {remedy}",
+            f"{name} is not certified ({stop}): {shortfall}. The bounds still hold. {remedy}",
             NotCertifiedWarning,
         )
     elif trivial := settled.problem.triviality(rows, settled):

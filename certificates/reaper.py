@@ -153,6 +153,11 @@ class RREAPER(SubspaceProblem):
     def triviality(self, rows: Rows, solution: SubspaceSolution) -> str | None:
         if len(solution.components) or rows.sizes.frobenius == 0:
             return None
+        if solution.eigenvalues.sum() >= 0.5:
+            return (
+                f"{self} rounds to no component: P is spread over many directions, none with an "
+                "eigenvalue of ½. Raise n_components, or use the leading rows of basis"
+            )
         size = self.terms.size(rows)
         return (
             f"{self} gives the trivial answer, no component. alpha is the price of one dimension: "

@@ -2,6 +2,18 @@
 
 from . import baselines
 from .block_sparse import block_sparse
+from .diagnostics import OutlierMap
+from .estimators import (
+    LLD,
+    MDR,
+    PCP,
+    REAPER,
+    RREAPER,
+    BlockSparse,
+    LowRankWarning,
+    RobustPCA,
+    ScaleWarning,
+)
 from .lld import lld
 from .mdr import mdr
 from .median import geometric_median
@@ -9,10 +21,21 @@ from .monitor import Progress
 from .path import AlphaPath, alpha_path
 from .pcp import pcp
 from .reaper import reaper, rreaper
+from .roc_pca import roc_pca
 
 __all__ = [
+    "LLD",
+    "MDR",
+    "PCP",
+    "REAPER",
+    "RREAPER",
     "AlphaPath",
+    "BlockSparse",
+    "LowRankWarning",
+    "OutlierMap",
     "Progress",
+    "RobustPCA",
+    "ScaleWarning",
     "alpha_path",
     "baselines",
     "block_sparse",
@@ -21,5 +44,6 @@ __all__ = [
     "mdr",
     "pcp",
     "reaper",
+    "roc_pca",
     "rreaper",
 ]

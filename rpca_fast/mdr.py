@@ -15,6 +15,8 @@ from .burer_monteiro import Complement, relax
 from .monitor import Callback, Monitor, generator
 from .row_space import GramSpace, RowSpace, complete
 
+METHODS = "auto", "burer-monteiro"
+
 
 def mdr(
     X: Any,
@@ -40,7 +42,7 @@ def mdr(
     >>> print(round(solution.objective, 6), round(solution.ratio, 6))
     6.0 1.0
     """
-    choice("method", method, ("auto", "burer-monteiro"))
+    choice("method", method, METHODS)
     problem, n_trials = MDR(n_components), count("n_trials", n_trials)
     max_iter = 20_000 * problem.n_components if max_iter is None else max_iter
     monitor = Monitor(

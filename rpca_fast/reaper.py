@@ -9,6 +9,7 @@ from certificates.validation import choice
 from . import irls
 from .monitor import Callback, Monitor, generator
 
+METHODS = "auto", "irls"
 _MAX_ITER = {"irls": 5_000}
 
 
@@ -78,7 +79,7 @@ def _solve(
     time_limit: float | None,
     callback: Callback | None,
 ) -> SubspaceSolution:
-    method = "irls" if choice("method", method, ("auto", *_MAX_ITER)) == "auto" else method
+    method = "irls" if choice("method", method, METHODS) == "auto" else method
     max_iter = _MAX_ITER[method] if max_iter is None else max_iter
     monitor = Monitor(
         problem, X, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
@@ -91,4 +92,7 @@ def _solve(
         )
     solve = irls.solve
     with monitor.threads():
-        return solve(monitor, monitor.warm(warm_start), generator(random_state))
+        start, rng = monitor.warm(warm_start), generator(random_state)
+        if start is not None and start.problem == problem and monitor.accepts(start):
+            return monitor.finish()
+        return solve(monitor, start, rng)

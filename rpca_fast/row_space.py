@@ -36,9 +36,9 @@ class GramSpace:
         lengths = np.sqrt(np.diag(gram))[:, None] + 2.0**-200
         spectrum, vectors = np.linalg.eigh(gram / lengths / lengths.T)
         kept = spectrum >= 1e-14 * spectrum[-1]
-        roots = np.sqrt(np.maximum(spectrum[kept], 1e-14))
+        roots = np.sqrt(np.abs(spectrum[kept]))
         self.coordinates: Array = vectors[:, kept] * roots * lengths
-        self._mixing = (vectors[:, kept] / roots / lengths).T  # W = mixing @ X
+        self._mixing = (vectors[:, kept] / np.maximum(roots, 1e-7) / lengths).T  # W = mixing @ X
 
     def coefficients(self, A: Array) -> Array:
         """Write rows of coordinates as combinations of the rows of X."""

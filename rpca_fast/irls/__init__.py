@@ -18,7 +18,10 @@ def solve(
 ) -> SubspaceSolution:
     """Iterate on Gram matrices, which is fast, and finish by SVDs where that stalls."""
     if getattr(monitor.problem, "loss", None) == "frobenius":
-        return frobenius.solve(monitor, Frame(monitor, exact=True))
+        for by_qr in False, True:
+            if not monitor.done and monitor.running():
+                frobenius.solve(monitor, Frame(monitor, exact=by_qr))
+        return monitor.finish()
     frame = Frame(monitor, exact=False)
     last = by_gram.iterate(monitor, frame, frame.projector(start), rng)
     if monitor.done or monitor.stop or (exact := Frame(monitor, exact=True)).rows.streamed:

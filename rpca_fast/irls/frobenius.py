@@ -12,10 +12,9 @@ from ..monitor import Monitor
 from .spectrum import Frame, projector, water_level
 
 
-def solve(monitor: Monitor[SubspaceSolution], frame: Frame) -> SubspaceSolution:
-    """Find t = max(‖X − XP(t)‖_F, δ), where P(t) is the best P for the weight 1/t."""
+def solve(monitor: Monitor[SubspaceSolution], frame: Frame) -> None:
+    """Find t = max(‖X − XP(t)‖_F, δ), where P(t) is the best P for the weight 1/t; offer it."""
     rows, (d, alpha, *_) = frame.rows, frame.terms
-    monitor.running()
     U = None
     if rows.streamed:
         squares, columns = np.linalg.eigh(rows.fold(lambda X, _: (X.T @ X,))[0])
@@ -42,4 +41,4 @@ def solve(monitor: Monitor[SubspaceSolution], frame: Frame) -> SubspaceSolution:
     P, misfit = projector(s**2 / t, V, theta, d), float(np.linalg.norm(residuals))
     price = alpha * float(P.values.sum())
     monitor.promising(misfit**2 / t + price, misfit + price, frame.size)
-    return monitor.finish(lambda: frame.solution(P, dual, t))
+    monitor.accepts(frame.solution(P, dual, t))
