@@ -11,14 +11,15 @@ import numpy as np
 
 from certificates import LLD, PCP, Problem
 from certificates.models import MODELS
+from certificates.roc_rules import PENALTIES
 from certificates.validation import Array, choice
 
-from .matrices import draw_matrix, log_uniform
+from .matrices import MAX_COLUMNS, draw_matrix, log_uniform
 
 Parameters = dict[str, Any]
 
-# The parameters that are in the units of X, by model.
-_IN_DATA_UNITS = {"rreaper": "alpha", "lld": "eta"}
+# The parameter that is in the units of X, by model.
+_IN_DATA_UNITS = {"rreaper": "alpha", "lld": "eta", "roc_pca": "lam"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +107,16 @@ def _mdr(random: Random, X: Array, variants: set[str]) -> Parameters:
 
 def _roc_pca(random: Random, X: Array, variants: set[str]) -> Parameters:
     n = len(X)
-    n_outliers = random.randint(0, random.choice((n // 3, n // 2, n - 1)))
-    return {"n_components": _dimension(random, X), "n_outliers": n_outliers}
+    parameters: Parameters = {"n_components": _dimension(random, X)}
+    if "penalty" in variants:
+        spread = math.hypot(*(X - X.mean(axis=0)).flat) / math.sqrt(n)
+        share = random.choice((*[log_uniform(random, 0.03, 1.0)] * 6, 0.0, 10.0))
+        parameters |= {"penalty": random.choice(PENALTIES), "lam": share * spread}
+    else:
+        parameters["n_outliers"] = random.randint(0, random.choice((n // 3, n // 2, n - 1)))
+    if "ridge" in variants:
+        parameters["eta"] = random.choice((0.0, 0.0, 0.1, 10.0))
+    return parameters | ({"kind": "element"} if "element" in variants else {})
 
 
 class _Recipe(NamedTuple):
@@ -124,7 +133,7 @@ _RECIPES = {
     "pcp": _Recipe(_pcp, ("missing",)),
     # The exact answers that these two are held to take time exponential in the rows.
     "mdr": _Recipe(_mdr, ("deflation",), max_rows=16),
-    "roc_pca": _Recipe(_roc_pca, max_rows=12),
+    "roc_pca": _Recipe(_roc_pca, ("ridge", "element", "penalty"), max_rows=12),
 }
 
 VARIANTS: Mapping[str, tuple[str, ...]] = MappingProxyType(
@@ -148,3 +157,14 @@ def draw_case(random: Random, model: str, variants: tuple[str, ...]) -> Case:
         for _ in range(random.randint(1, max(X.size // 3, 1))):
             X.flat[random.randrange(X.size)] = np.nan
     return Case(model, X, recipe.parameters(random, X, active))
+
+
+def require_small(case: Case) -> None:
+    """Refuse a case that is not valid input, or is larger than those that the suite draws."""
+    most = _RECIPES[choice("model", case.model, tuple(VARIANTS))].max_rows
+    n, p = case.problem.read(case.X).shape
+    if n > most or p > MAX_COLUMNS:
+        raise ValueError(
+            f"a {case.model} case has at most {most} rows and {MAX_COLUMNS} columns, not "
+            f"{n} × {p}; certificates.judge takes an answer of any size"
+        )

@@ -14,10 +14,12 @@ from certificates.validation import Array
 
 from .generators import orthonormal_rows
 
+MAX_COLUMNS = 12
+
 
 def draw_matrix(random: Random, max_rows: int, extreme_scale: bool = False) -> Array:
     """Choose a shape, a structure, some blemishes and a scale."""
-    shapes = ((1, 4), (1, 4)), ((3, 8), (3, 8)), ((8, max_rows), (2, 5)), ((2, 5), (6, 12))
+    shapes = ((1, 4), (1, 4)), ((3, 8), (3, 8)), ((8, max_rows), (2, 5)), ((2, 5), (6, MAX_COLUMNS))
     n, p = (random.randint(*lengths) for lengths in random.choice(shapes))
     X = random.choice(_STRUCTURES)(random, n, p)
     for _ in range(random.choice((0, 0, 1, 1, 2, 3))):

@@ -1,0 +1,41 @@
+"""The oracle's solution of a case, which the solver's answers are held to."""
+
+import warnings
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import rpca_ref
+from certificates.checker import examine
+
+from .cases import Case
+
+ORACLE_SECONDS = 20
+
+
+class Reference(NamedTuple):
+    """``lower`` ≤ optimum ≤ ``upper`` hold even where the oracle fell short.
+
+    Differences of objectives are relative to ``scale``, as the duality gap is.
+    """
+
+    solution: Any
+    lower: float
+    upper: float
+    scale: float
+
+
+def has_oracle(case: Case) -> bool:
+    """Of ROC-PCA's forms, only the constrained row type has one."""
+    return getattr(case.problem, "trims_rows", True)
+
+
+@lru_cache(maxsize=4096)
+def reference(case: Case, tol: float) -> Reference:
+    """Solve ``case`` well within ``tol``. Testing several solvers costs one solve a case."""
+    oracle = getattr(rpca_ref, case.model)
+    with warnings.catch_warnings(action="ignore"):
+        solution = oracle(case.X, **case.parameters, tol=tol / 10, time_limit=ORACLE_SECONDS)
+    certificate, repaired, scale = examine(case.problem.read(case.X), solution, tol)
+    if scale is None:
+        raise RuntimeError(f"the oracle failed on {case}:\n{certificate}")
+    return Reference(repaired, certificate.lower, certificate.upper, scale)
