@@ -1,0 +1,116 @@
+"""REAPER and rREAPER as semidefinite programs (Beinert and Steidl 2021)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from certificates.reaper import REAPER, RREAPER, SubspaceProblem, SubspaceSolution
+from certificates.reaper_dual import Terms
+from certificates.rounding import row_norms
+from certificates.validation import Array
+
+from .conic import multiplier, value
+from .frame import Frame, extended, whole
+from .limits import require_small, shape_of
+from .oracle import Oracle
+
+
+def program(X: Array, terms: Terms) -> Any:
+    """Minimise ‖X − XP‖ + α tr P over 0 ⪯ P ⪯ I with tr P ≤ d, or = d. Y is the first dual."""
+    p = X.shape[1]
+    P = cp.Variable((p, p), symmetric=True, name="projector")
+    R = cp.Variable(X.shape, name="residuals")
+    loss = cp.norm(R, "fro") if terms.frobenius else cp.sum(cp.norm(R, axis=1))
+    trace, d = cp.trace(P), min(terms.d, p)
+    budget = trace == d if terms.exact_trace else trace <= d
+    constraints = [R + X @ P == X, P >> 0, P << np.eye(p), budget]
+    return cp.Problem(cp.Minimize(loss + terms.alpha * trace), constraints)
+
+
+def reaper(
+    X: Any,
+    n_components: int,
+    *,
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    solver: str | None = None,
+) -> SubspaceSolution:
+    """Minimise Σ‖xᵢ − Pxᵢ‖ over 0 ⪯ P ⪯ I with tr P = ``n_components`` (Lerman et al. 2015).
+
+    Args:
+        X: n × p, one row an observation. It is not centred here.
+        n_components: the dimension d. ``components`` holds the top d eigenvectors of P.
+        tol: the certified relative gap to reach.
+        time_limit: seconds, after which the best answer so far is returned with a warning.
+        solver: an installed CVXPY solver, to be used alone. By default SCS, with Clarabel
+            to finish a small problem on which SCS stalls.
+
+    >>> solution = reaper([[1, 0], [2, 0], [-3, 0], [1, 1]], n_components=1)
+    >>> print(solution.status, abs(solution.components.round(3)))
+    optimal [[1. 0.]]
+    """
+    return _solve(REAPER(n_components), X, Oracle(tol, time_limit, solver))
+
+
+def rreaper(
+    X: Any,
+    n_components: int,
+    alpha: float,
+    *,
+    loss: str = "l21",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    solver: str | None = None,
+) -> SubspaceSolution:
+    """Minimise Σ‖xᵢ − Pxᵢ‖ + α tr P over 0 ⪯ P ⪯ I, tr P ≤ d (Beinert and Steidl 2021).
+
+    ``n_components`` is d, an upper bound on the dimension. ``alpha``, in the units of ``X``, is the
+    price of one dimension. ``loss="frobenius"`` takes ‖X − XP‖_F as the data term. The other
+    arguments are those of `reaper`.
+
+    >>> len(rreaper([[1, 0], [2, 0], [-3, 0], [1, 1]], n_components=2, alpha=2).components)
+    1
+    """
+    return _solve(RREAPER(n_components, alpha, loss), X, Oracle(tol, time_limit, solver))
+
+
+def _solve(problem: SubspaceProblem, X: Any, oracle: Oracle) -> SubspaceSolution:
+    require_small(problem.name, shape_of(X), rotates=True)
+    rows = problem.read(X)
+    frame, terms = Frame(whole(rows), rotate=True), problem.working_terms(rows)
+    # Once α exceeds the loss of P = 0, that is the answer, and a larger α changes nothing.
+    prohibitive = 2 * terms.loss(row_norms(frame.data)) + 1
+    alpha = min(terms.alpha / frame.scale, prohibitive) if frame.scale else float(terms.alpha > 0)
+    sdp = program(frame.data, terms._replace(alpha=alpha))
+
+    def readings() -> Iterator[SubspaceSolution]:
+        spectrum, vectors = np.linalg.eigh(value(sdp.var_dict["projector"]))
+        basis = frame.lift(vectors.T[::-1])
+        if terms.exact_trace:  # wide data may leave trace to spend outside its row space
+            basis = extended(basis, terms.d)
+        spectrum = np.append(spectrum[::-1], np.ones(len(basis) - len(spectrum)))
+        Y = frame.lift(multiplier(sdp.constraints[0]))
+        for snap in (1e-6, 0.0):
+            values = _feasible(spectrum, terms, snap)
+            kept = values > 0
+            yield SubspaceSolution(
+                problem=problem, basis=basis[kept], eigenvalues=values[kept], dual=Y
+            )
+
+    return oracle.finish(rows, oracle.solve(rows, sdp, readings))
+
+
+def _feasible(spectrum: Array, terms: Terms, snap: float) -> Array:
+    """Falling eigenvalues in [0, 1] with the right sum; those within ``snap`` of an end are on it.
+
+    The trace is mended on the smallest ones, since the large ones multiply the bulk of the data.
+    """
+    values = np.where(spectrum < snap, 0.0, np.where(spectrum > 1 - snap, 1.0, spectrum))
+    values = np.minimum.accumulate(values)
+    values = np.clip(terms.d - (np.cumsum(values) - values), 0, values)
+    if terms.exact_trace:
+        room = 1 - values
+        values += np.clip(terms.d - values.sum() - (np.cumsum(room) - room), 0, room)
+    return values
