@@ -17,7 +17,7 @@ from rpca_cli.reading import Table
 from rpca_cli.summary import Summary
 from rpca_fast import plots
 
-_FRAMES = 5
+_FRAMES, _LABELLED = 5, 10
 # Text stays text, so that the browser's fonts draw the scripts that Matplotlib's lack.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "rpca", "text.usetex": False}
 
@@ -54,12 +54,12 @@ def _plots(summary: Summary) -> Iterator[Plot]:
     yield Plot(
         "Outlier map",
         f"Rows to the right of or above a cutoff line are flagged.{sampled}",
-        partial(plots.outlier_map, placed, labels=labels),
+        partial(plots.outlier_map, placed, labels=labels, n_labels=_LABELLED),
     )
     yield Plot(
         "Scores",
         f"The rows as seen along the leading components.{sampled}",
-        partial(plots.scores, model, X, labels=labels),
+        partial(plots.scores, model, X, labels=labels, n_labels=_LABELLED),
         table.numbers(rows) if model.n_components_ == 1 else None,
     )
     if table.frame_shape:
@@ -83,7 +83,7 @@ def _plots(summary: Summary) -> Iterator[Plot]:
         yield Plot(
             "Leverage",
             "At the optimum no row's leverage in the low-rank part exceeds γ².",
-            partial(plots.leverage, solution, labels=_labels(table, every)),
+            partial(plots.leverage, solution, labels=_labels(table, every), n_labels=_LABELLED),
             table.numbers(every),
         )
     if len(solution.history) > 1 and not model.certificate_.local:
@@ -111,7 +111,7 @@ def _frames(summary: Summary, rows: Any, ax: Any) -> None:
 def _svg(plot: Plot) -> str:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(11, 5.5) if plot.wide else (5.5, 4.1), layout="constrained")
+        figure = Figure(figsize=(12, 6.5) if plot.wide else (7, 5), layout="constrained")
         plot.draw(ax=(ax := figure.add_subplot()))
         if plot.numbers is not None:
             ticks = np.unique(np.linspace(0, len(plot.numbers) - 1, 6).round().astype(int))

@@ -14,6 +14,7 @@ from rpca_cli.progress import Bar, Watch, on_ctrl_c
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.summary import Summary
 from rpca_cli.verdicts import USUAL_TOL
+from rpca_fast import estimators
 
 _COPIES = 8  # of the data, at most, that a solver holds
 
@@ -96,8 +97,6 @@ def _require_streaming(table: Table, arguments: Namespace) -> None:
 
 
 def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
-    from rpca_fast import estimators  # slow to import, and a refusal should be quick
-
     if arguments.exact:
         settings["solver"] = models.solver(arguments)
     return getattr(estimators, models.MODELS[arguments.model].estimator)(**settings)

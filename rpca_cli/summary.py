@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rpca_cli.findings import Findings, Outlier
-from rpca_cli.phrases import counted, figure, ranges, shortened
+from rpca_cli.phrases import counted, figure, quoted, ranges, shortened
 from rpca_cli.reading import Table
 from rpca_cli.verdicts import bounds_text, certificate_facts, problem_text
+from rpca_fast.estimators.medians import column_medians
 
 _MOST_PRINTED = 10
+_DWARFING = 20  # times the spread of the typical column
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Summary:
         chosen = " (chosen from the data)" if model.n_components is None else ""
         share = model.explained_variance_ratio_.sum()
         steps = [
-            "centred on its robust centre" if model.center else "not centred",
+            "robustly centred" if model.center else "not centred",
             "each column scaled by its MAD" if model.scale else "not scaled",
             *(["each row of length 1"] if getattr(model, "spherize", False) else []),
         ]
@@ -84,6 +88,7 @@ class Summary:
             problem_text(model.solution_.problem),
             f"{k}{chosen}, with {share:.1%} of the robust variance",
             f"the data was {', '.join(steps)}",
+            *([] if model.scale else _advice_on_scale(self.table)),
         ]
 
     def verdict_lines(self) -> list[str]:
@@ -123,7 +128,7 @@ class Summary:
         worst = self.findings.worst[:_MOST_PRINTED]
         if not worst:
             return []
-        cells = [["row", "label", "x cutoff", "kind", "mostly from"]]
+        cells = [["row", "label", "x cutoff", "kind", "top columns"]]
         for outlier in worst:
             number, label = self.name(outlier)
             times = figure(outlier.outlyingness)
@@ -140,6 +145,20 @@ class Summary:
         ]
         rest = len(self.findings.outliers) - len(worst)
         return [line.rstrip() for line in lines] + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
+
+
+def _advice_on_scale(table: Table) -> list[str]:
+    """Name a column that dwarfs the others, as one in other units does."""
+    if not table.in_memory or table.frame_shape:
+        return []
+    sample = table.X[:: 1 + len(table.X) // 2_000]
+    with np.errstate(all="ignore"):
+        spreads = column_medians(np.abs(sample - column_medians(sample)))
+        widest, typical = spreads.max(), np.quantile(spreads, 0.5, method="lower")
+    if not 0 < typical < widest / _DWARFING:
+        return []
+    name = quoted(table.columns[spreads.argmax()])
+    return [f"{name} varies far more than most columns: if units differ, give --scale"]
 
 
 def blame(outlier: Outlier, most: int, width: int = 18) -> str:
