@@ -66,6 +66,8 @@ def _with_data(path: Path, header: dict[str, Any], arguments: Namespace) -> tupl
     stream = True if arguments.scheduler else False if options.stream is False else None
     table = read(arguments.data, dataclasses.replace(options, stream=stream))
     if header.get("fingerprint") is None:
+        if arguments.scheduler:
+            raise ValueError(f"--scheduler: {path} is for data in memory, and needs no cluster")
         copy, solution = certificates.load(path)
         return _certify(
             _as_certified(table, copy, kept, path), solution, arguments

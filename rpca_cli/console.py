@@ -14,20 +14,21 @@ from rpca_cli.phrases import printable
 
 _CHUNK = 100_000  # row numbers held as text at one time
 
+_CHECKED = "method", "gamma", "lam", "kappa", "alpha", "loss", "eta", "kind", "penalty"
 # The library's advice names Python's arguments. A user's own words, in quotes, are left alone.
 _IN_PYTHON = {
-    ", pass this solution as warm_start,": "",
+    "max_iter, pass this solution as warm_start,": "--max-iter",
     ", or pass this solution as warm_start": "",
     "n_components": "--components",
     "n_outliers": "--outliers",
-    "max_iter,": "--max-iter,",
-    "max_iter must": "--max-iter must",
+    "n_trials": "--trials",
+    "n_starts": "--starts",
     "Raise time_limit": "Raise --time-limit",
-    "method must": "--method must",
+    **{f"{name} must": f"--{name} must" for name in _CHECKED},
     "raise tol": "raise --tol",
     "lower tol": "lower --tol",
 }
-_PHRASE = re.compile("|".join(["'[^']*'", *map(re.escape, _IN_PYTHON)]))
+_PHRASE = re.compile(r"(?<!\w)'[^']*'|" + "|".join(rf"\b{phrase}(?!=)" for phrase in _IN_PYTHON))
 
 
 class Outcome(NamedTuple):

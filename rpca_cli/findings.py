@@ -1,7 +1,7 @@
 """Each row's scores and distances, worked out a block at a time so that memory stays bounded."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -90,7 +90,7 @@ class Findings:
         return rows, np.vstack(parts)
 
 
-def blocks(table: Table, model: Any) -> Iterator[Block]:
+def blocks(table: Table, model: Any, progress: Callable[[int, int], None]) -> Iterator[Block]:
     """Apply a fitted estimator to all rows, in order."""
     # To name three pixels of an image would explain nothing.
     most = 0 if table.frame_shape else min(MOST_BLAMED, table.X.shape[1])
@@ -102,6 +102,7 @@ def blocks(table: Table, model: Any) -> Iterator[Block]:
         blamed = np.argsort(-shares, axis=1, kind="stable")[:, :most]
         shares = np.take_along_axis(shares, blamed, axis=1)
         yield Block(np.arange(start, stop), model.transform(X), placed, blamed, shares)
+        progress(stop, table.X.shape[0])
 
 
 def _spans(table: Table) -> Iterator[tuple[int, int]]:

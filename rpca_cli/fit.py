@@ -9,6 +9,7 @@ from rpca_cli import check, folder, models, tables
 from rpca_cli.cluster import spread
 from rpca_cli.console import Outcome, write_json
 from rpca_cli.data import iris, require_suitable
+from rpca_cli.findings import Findings, blocks
 from rpca_cli.phrases import size
 from rpca_cli.progress import Bar, Watch, on_ctrl_c
 from rpca_cli.reading import Options, Table, read
@@ -30,22 +31,21 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
         require_suitable(table, arguments.model)
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
         model = _estimator(arguments, settings | {"callback": watch})
-        with spread(table.X, arguments.scheduler) as X:
+        with spread(table.X, arguments.scheduler) as X, on_ctrl_c(watch.on_interrupt):
             bar.begin("Solving")
-            with on_ctrl_c(watch.on_interrupt):
-                _fit(model, X, table)
-
-            def summarise(findings: Any) -> Summary:
-                return Summary(
-                    table, model, findings, arguments.file, out, watch.interrupted, warned
-                )
-
+            _fit(model, X, table)
+            watch.has_answer = True
+            findings = Findings(table)
+            summary = Summary(
+                table, model, findings, arguments.file, out, watch.interrupted, warned
+            )
             bar.begin("Scoring")
             if out is None:
-                summary = summarise(tables.survey(table, model))
+                for block in blocks(table, model, bar.count):
+                    findings.add(block)
             else:
                 with folder.filling(out, overwrite=arguments.overwrite) as draft:
-                    summary = summarise(tables.write_rows(draft, table, model, bar.count))
+                    tables.write_rows(draft, findings, blocks(table, model, bar.count))
                     bar.begin("Saving")
                     _save(draft, summary, X, options)
     return Outcome(summary.facts(), summary.lines())

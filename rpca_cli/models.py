@@ -35,7 +35,6 @@ PARAMETERS = {
     "n_outliers": Parameter("--outliers", int, "most rows or cells to set aside"),
     "kind": Parameter("--kind", str, "what is outlying: row or element"),
     "penalty": Parameter("--penalty", str, "soft, hard, scad or hard-ridge, with --lam"),
-    "order": Parameter("--order", str, "of the components: variance or sequential"),
     "n_starts": Parameter("--starts", int, "random starts"),
 }
 
@@ -51,7 +50,7 @@ MODELS = {
     "roc_pca": Model(
         "ROCPCA",
         "robust orthogonal complement PCA",
-        ("n_outliers", "eta", "kind", "penalty", "lam", "order", "n_starts"),
+        ("n_outliers", "eta", "kind", "penalty", "lam", "n_starts"),
         "concentration, stiefel, batch",
         True,
     ),
@@ -76,6 +75,8 @@ def settings(arguments: Namespace) -> dict[str, Any]:
             )
     if arguments.exact and ("method" in given or "max_iter" in given):
         raise ValueError("--method and --max-iter are for the fast solvers, not for --exact")
+    if "penalty" in given and "lam" not in given:
+        raise ValueError("--penalty needs its threshold, --lam, in the units of the data")
     solving = "n_components", "method", "tol", "max_iter", "time_limit", "random_state"
     return {key: given[key] for key in (*own, *solving) if key in given}
 

@@ -45,6 +45,11 @@ class Bar:
                 self._display.remove_task(task)
             self._display.add_task(stage, total=None, detail="")
 
+    def rename(self, stage: str) -> None:
+        """Call the present stage something else."""
+        for task in self._display.task_ids if self._display is not None else ():
+            self._display.update(task, description=stage)
+
     def advance(self, share: float | None, detail: str) -> None:
         """Show that this share of the stage is done, if that is known."""
         if self._display is not None:
@@ -62,10 +67,10 @@ class Watch:
 
     def __init__(self, bar: Bar, tol: float) -> None:
         self.bar, self.tol = bar, tol
-        self.started = self.interrupted = False
+        self.has_answer = self.interrupted = False
 
     def __call__(self, progress: "Progress") -> bool:
-        self.started = True
+        self.has_answer = True
         step = f"iteration {progress.n_iter:,}"
         if progress.gap < 1:
             share = math.log(max(progress.gap, self.tol)) / math.log(self.tol)
@@ -76,9 +81,10 @@ class Watch:
 
     def on_interrupt(self) -> None:
         """The first Ctrl-C keeps the answer so far. If there is none, or at the second, we quit."""
-        if self.interrupted or not self.started:
+        if self.interrupted or not self.has_answer:
             raise KeyboardInterrupt
         self.interrupted = True
+        self.bar.rename("Finishing (Ctrl-C again to quit)")
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import codecs
 import csv
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,31 +11,21 @@ import pyarrow as pa
 import pyarrow.csv
 
 from certificates import DecompositionSolution
-from rpca_cli.findings import Block, Findings, blocks
+from rpca_cli.findings import Block, Findings
 from rpca_cli.phrases import spreadsheet_text
 from rpca_cli.reading import Table
 
 _MOST_TEXT_CELLS = 1_000_000  # a larger matrix is saved as .npy
 
 
-def survey(table: Table, model: Any) -> Findings:
-    """The findings alone, where no file is wanted."""
-    findings = Findings(table)
-    for block in blocks(table, model):
-        findings.add(block)
-    return findings
-
-
-def write_rows(
-    folder: Path, table: Table, model: Any, progress: Callable[[int, int], None]
-) -> Findings:
-    """Write scores.csv and outliers.csv in one pass over the data."""
-    findings = Findings(table)
+def write_rows(folder: Path, findings: Findings, blocks: Iterable[Block]) -> None:
+    """Write scores.csv and outliers.csv, and gather the findings, in one pass over the data."""
+    table = findings.table
     names = pa.array(map(spreadsheet_text, table.columns), pa.string())
     with (folder / "scores.csv").open("wb") as every, (folder / "outliers.csv").open("wb") as some:
         for file in every, some:
             file.write(b"" if _is_ascii(table) else codecs.BOM_UTF8)
-        for block in blocks(table, model):
+        for block in blocks:
             findings.add(block)
             described = pa.table(_identity(table, block.rows) | _distances(block))
             flagged = described.filter(block.map.is_outlier)
@@ -43,17 +33,20 @@ def write_rows(
                 flagged = flagged.append_column(f"column_{j + 1}", names.take(block.blamed[:, j]))
                 flagged = flagged.append_column(f"share_{j + 1}", [block.shares[:, j].round(3)])
             described = described.append_column("outlier", [block.map.is_outlier.astype(np.int8)])
-            for name, scores in zip(_components(model), block.scores.T, strict=True):
+            for name, scores in zip(_numbered(block.scores.T), block.scores.T, strict=True):
                 described = described.append_column(name, [scores])
             _append(every, described, is_first=block.rows[0] == 0)
             _append(some, flagged, is_first=block.rows[0] == 0)
-            progress(int(block.rows[-1]) + 1, table.X.shape[0])
-    return findings
 
 
 def write_model(folder: Path, table: Table, model: Any) -> None:
     """Write the components, the centre and scale, and the two parts of a decomposition."""
-    _write(folder / "components.csv", table, {"component": _components(model)}, model.components_)
+    _write(
+        folder / "components.csv",
+        table,
+        {"component": _numbered(model.components_)},
+        model.components_,
+    )
     frame = np.array([model.center_, model.scale_])
     _write(folder / "center.csv", table, {"what": ["center", "scale"]}, frame)
     if isinstance(solution := model.solution_, DecompositionSolution):
@@ -89,8 +82,8 @@ def _distances(block: Block) -> dict[str, Any]:
     return {name: getattr(block.map, name) for name in names}
 
 
-def _components(model: Any) -> list[str]:
-    return [f"PC{j}" for j in range(1, len(model.components_) + 1)]
+def _numbered(components: Any) -> list[str]:
+    return [f"PC{j}" for j in range(1, len(components) + 1)]
 
 
 def _append(file: IO[bytes], rows: Any, *, is_first: bool) -> None:
