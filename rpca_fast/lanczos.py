@@ -1,0 +1,94 @@
+"""The eigenpairs above a level, of a symmetric matrix that is known only by its action.
+
+This is thick-restart Lanczos (Wu and Simon 2000) with the adaptive rank of Beinert and Steidl's
+Algorithms 4 and 5. It advances a block of vectors where they advance one: a single Krylov sequence
+sees one copy of a repeated eigenvalue, and the optimum of REAPER has one by construction.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from certificates.linalg import svd
+from certificates.rounding import row_norms, symmetric
+from certificates.validation import Array
+
+Action: TypeAlias = Callable[[Array], Array]  # rows B ↦ BA
+
+SPARE = 6  # pairs followed below the level
+PROBES = 2  # random vectors added to every start, which may have missed a direction
+DEPTH = 4  # block steps between restarts
+MAX_RESTARTS = 40
+SMALL_SPACE = 64  # so few dimensions are spanned at once
+
+
+class Eigenpairs(NamedTuple):
+    """Falling Ritz values, their vectors as rows, and the level that they imply."""
+
+    values: Array
+    vectors: Array
+    level: float
+
+
+def eigenpairs_above(
+    action: Action,
+    level_of: Callable[[Array], float],
+    guess: Array,
+    accuracy: Callable[[Array], Array | float],
+    rng: np.random.Generator,
+) -> Eigenpairs:
+    """All pairs above the level and a few below it, starting from the rows of ``guess``.
+
+    ``level_of`` and ``accuracy`` are given the Ritz values so far. The second returns the residual
+    norm allowed to each pair. After `MAX_RESTARTS` the pairs are returned as they are.
+    """
+    p = guess.shape[1]
+    kept = max(len(guess), SPARE)
+    vectors, images = np.empty((2, 0, p))
+    block = np.vstack([guess, rng.standard_normal((kept - len(guess) + PROBES, p))])
+    for _ in range(MAX_RESTARTS):
+        if p <= max(SMALL_SPACE, DEPTH * kept):  # the Krylov basis would fill the space
+            basis = np.eye(p)
+            images = action(basis)
+        else:
+            basis, images = _extend(action, vectors, images, block)
+        values, mixing = np.linalg.eigh(symmetric(images @ basis.T))
+        values, mixing = values[::-1], mixing.T[::-1]
+        level = level_of(values)
+        above = int((values > level).sum())
+        added, kept = max(above + SPARE - kept, 0), above + SPARE
+        values, vectors, images = values[:kept], mixing[:kept] @ basis, mixing[:kept] @ images
+        if len(basis) == p:
+            break
+
+        residuals = images - values[:, None] * vectors
+        # Below the level a pair need only be seen not to cross it.
+        allowed = np.maximum(accuracy(values), 1e-14 * np.abs(values).max())
+        rough = row_norms(residuals) > allowed + np.maximum(level - values, 0)
+        if added < SPARE // 2 and not rough[: above + 1].any():
+            break
+        # Further copies of an eigenvalue can only come from fresh vectors.
+        block = np.vstack([residuals[rough], rng.standard_normal((added, p))])
+    return Eigenpairs(values, vectors, level)
+
+
+def _extend(action: Action, basis: Array, images: Array, block: Array) -> tuple[Array, Array]:
+    """Add the Krylov sequence of ``block`` to an orthonormal basis and to its images."""
+    for _ in range(DEPTH):
+        block = _new_directions(block, basis)
+        if not len(block):  # the basis spans an invariant subspace
+            break
+        basis, block = np.vstack([basis, block]), action(block)
+        images = np.vstack([images, block])
+    return basis, images
+
+
+def _new_directions(block: Array, basis: Array) -> Array:
+    """Orthonormal rows for what ``block`` adds to the span of ``basis``."""
+    block = block - (block @ basis.T) @ basis
+    block /= row_norms(block)[:, None] + 2.0**-500
+    for least in (1e-7, 0.5):  # the second pass restores what the first loses to rounding
+        _, lengths, directions = svd(block - (block @ basis.T) @ basis)
+        block = directions[lengths > least]
+    return block
