@@ -12,7 +12,7 @@ from certificates.validation import Array
 from ..row_space import complete
 
 MOST_COMPONENTS = 10  # that are chosen by default
-CLEAR_DROP = 4.0
+CLEAR_DROP, STRAY_ROWS = 4.0, 2.0
 NEGLIGIBLE = 1e-8  # a residual below this share of its row counts as zero
 
 
@@ -34,12 +34,13 @@ def weighted_spectrum(rows: Rows, power: float) -> Array:
 def default_n_components(rows: Rows) -> int:
     """Count the eigenvalues of spherical PCA that are above average, from 1 to 10.
 
-    If the spectrum has a clear drop further on in its first half, count to the steepest one.
+    If the spectrum has a clear drop further on in its first half, count to the steepest one. Each
+    row adds 1 to the trace, so an eigenvalue of 2 or less may be a stray row's, and never counts.
     """
     spectrum = weighted_spectrum(rows, 2)
-    k = int(np.clip(np.sum(spectrum > spectrum.mean() * (1 + 1e-9)), 1, MOST_COMPONENTS))
-    last = min(len(spectrum) // 2, MOST_COMPONENTS)
-    if k >= last or not spectrum[0]:
+    most = min(int(np.sum(spectrum > STRAY_ROWS * (1 + 1e-9))), MOST_COMPONENTS)
+    k = max(min(int(np.sum(spectrum > spectrum.mean() * (1 + 1e-9))), most), 1)
+    if (last := min(len(spectrum) // 2, most)) <= k:
         return k
     tail = np.maximum(spectrum[k - 1 : last + 1], 1e-12 * spectrum[0])
     drops = tail[:-1] / tail[1:]

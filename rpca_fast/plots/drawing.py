@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.transforms import Bbox
 
-from certificates.validation import Array
+from certificates.validation import Array, count
 
 # Told apart with any common colour blindness (Okabe and Ito 2008).
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#666666"
 THRESHOLD: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-LABEL_SIZE, LONGEST_LABEL = 8, 28
+POINT_SIZE, LABEL_SIZE, LONGEST_LABEL = 22, 8, 28
 MANY_POINTS = 2000  # beyond this, markers are small, and a bitmap within a vector file
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)
 
@@ -33,12 +34,13 @@ def axes(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
 def points(ax: Axes, x: Array, y: Array, total: int, **style: Any) -> None:
     """Scatter some of ``total`` points."""
     many = total > MANY_POINTS
-    ax.scatter(x, y, s=5 if many else 22, alpha=0.75, linewidths=0, rasterized=many, **style)
+    size = POINT_SIZE / 4 if many else POINT_SIZE
+    ax.scatter(x, y, s=size, alpha=0.75, linewidths=0, rasterized=many, **style)
 
 
 def legend(ax: Axes, columns: int) -> None:
     """Put the legend in a line above the data, where it hides nothing."""
-    ax.legend(
+    shown = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,
@@ -48,6 +50,9 @@ def legend(ax: Axes, columns: int) -> None:
         columnspacing=1.0,
         handletextpad=0.3,
     )
+    for handle in shown.legend_handles:
+        if isinstance(handle, PathCollection):
+            handle.set_sizes([POINT_SIZE])
 
 
 def one_each(what: str, given: Any, length: int) -> Sequence[Any]:
@@ -66,11 +71,16 @@ def plain(label: Any) -> str:
     return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
 
 
-def label_points(ax: Axes, xy: Array, labels: Sequence[Any]) -> None:
-    """Label each point in turn on its first free side, or not at all in a crowd.
+def label_worst(ax: Axes, xy: Array, badness: Array, labels: Any, most: int) -> None:
+    """Label the worst points, of those whose ``badness`` is above 0, once the scales are set."""
+    labels = one_each("labels", labels, len(xy))
+    worst = np.argsort(-badness, kind="stable")[: count("n_labels", most, least=0)]
+    worst = worst[badness[worst] > 0]
+    _label(ax, xy[worst], [labels[i] for i in worst])
 
-    Call it once the limits and scales are set.
-    """
+
+def _label(ax: Axes, xy: Array, labels: Sequence[Any]) -> None:
+    """Label each point in turn on its first free side, or not at all in a crowd."""
     ax.autoscale_view()
     to_points = 72 / ax.figure.dpi
     places, room = ax.transData.transform(xy) * to_points, Bbox(ax.bbox.get_points() * to_points)
@@ -85,7 +95,7 @@ def label_points(ax: Axes, xy: Array, labels: Sequence[Any]) -> None:
                 and room.contains(*box.max)
                 and not box.count_overlaps(taken)
             ):
-                taken.append(box)
+                taken.append(box.padded(3, 0))
                 ax.annotate(
                     label,
                     tuple(point),

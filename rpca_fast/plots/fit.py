@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from certificates import DecompositionSolution
 from certificates.sources import dense
-from certificates.validation import Array, count
+from certificates.validation import Array
 
 from ..diagnostics import KINDS, OutlierMap
 from ..estimators import RobustPCA
@@ -30,23 +30,27 @@ def outlier_map(
     """Orthogonal distance against score distance, for ``found = model.outlier_map(X)``.
 
     The ``n_labels`` worst outliers get their ``labels`` (by default their numbers, from 0), where
-    there is room. The dashed lines are the cutoffs.
+    there is room. The dashed lines are the cutoffs. With as many components as columns there is no
+    orthogonal distance, and the score distance is drawn against the row number.
     """
     found = _in_memory(found)
-    ax = drawing.axes(ax, "Score distance", "Orthogonal distance")
-    xy = np.minimum(np.column_stack([found.score_distance, found.orthogonal_distance]), 1e300)
-    for name, distances, cutoff, line in (
-        ("x", xy[:, 0], found.score_cutoff, ax.axvline),
-        ("y", xy[:, 1], found.orthogonal_cutoff, ax.axhline),
-    ):
-        if np.isfinite(cutoff):
-            line(cutoff, **THRESHOLD)
-            _fit_axis(ax, name, cutoff, max(distances.max(), cutoff))
-    _draw_rows(ax, xy, found, labels, n_labels)
+    along, off = np.minimum([found.score_distance, found.orthogonal_distance], 1e300)
+    if np.isfinite(found.orthogonal_cutoff):
+        ax, x, y = drawing.axes(ax, "Score distance", "Orthogonal distance"), along, off
+        ax.axvline(found.score_cutoff, **THRESHOLD)
+        _fit_axis(ax, "x", found.score_cutoff, x)
+        cutoff = found.orthogonal_cutoff
+    else:
+        ax, x, y = drawing.axes(ax, "Row", "Score distance"), np.arange(len(along)), along
+        cutoff = found.score_cutoff
+    ax.axhline(cutoff, **THRESHOLD)
+    _fit_axis(ax, "y", cutoff, y)
+    _draw_rows(ax, np.column_stack([x, y]), found, labels, n_labels)
     return ax
 
 
-def _fit_axis(ax: Axes, name: str, cutoff: float, furthest: float) -> None:
+def _fit_axis(ax: Axes, name: str, cutoff: float, distances: Array) -> None:
+    furthest = distances.max(initial=cutoff)
     scale, limit, axis = (
         getattr(ax, f.format(name)) for f in ("set_{}scale", "set_{}lim", "{}axis")
     )
@@ -58,9 +62,9 @@ def _fit_axis(ax: Axes, name: str, cutoff: float, furthest: float) -> None:
     limit(-0.1 * cutoff, 10 ** min(last + 0.1 * (last - first), 308))
     decades = np.arange(np.ceil(first), last + 0.1 * (last - first), np.ceil((last - first) / 6))
     axis.set_major_locator(FixedLocator([0, *10**decades]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}"))
     axis.set_minor_locator(FixedLocator([]))
-    axis.label.set_text(f"{axis.label.get_text()} (logarithmic beyond the cutoff)")
+    axis.label.set_text(f"{axis.label.get_text()} (log beyond the cutoff)")
 
 
 def scores(
@@ -100,16 +104,14 @@ def _title(model: RobustPCA, j: int) -> str:
 
 
 def _draw_rows(ax: Axes, xy: Array, found: OutlierMap, labels: Any, n_labels: int) -> None:
-    labels, kinds = drawing.one_each("labels", labels, len(xy)), found.kind
+    kinds = found.kind
     for kind, (color, marker) in zip(KINDS, _STYLES, strict=True):
         if (chosen := kinds == kind).any():
             label = f"{kind} ({chosen.sum():,})"
             x, y = xy[chosen].T
             drawing.points(ax, x, y, len(xy), color=color, marker=marker, label=label)
     drawing.legend(ax, len(KINDS))
-    worst = np.argsort(-found.outlyingness, kind="stable")[: count("n_labels", n_labels, least=0)]
-    worst = worst[found.is_outlier[worst]]
-    drawing.label_points(ax, xy[worst], [labels[i] for i in worst])
+    drawing.label_worst(ax, xy, found.outlyingness - 1, labels, n_labels)
 
 
 def loadings(
