@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .certificate import Check
-from .linalg import signs
-from .rounding import UNIT_ROUNDOFF, Arithmetic, largest, row_norms, symmetric
+from .linalg import signs, symmetrize
+from .rounding import UNIT_ROUNDOFF, Arithmetic, largest, row_norms
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
@@ -25,7 +25,7 @@ from .solution import (
     gap_scale,
     require_shape,
 )
-from .sources import Peak, Sums
+from .sources import Peak, Product, Sums
 from .validation import Array, count, real
 
 # Theorem 2.2: 94 rounding trials keep this share of α with probability 0.999.
@@ -180,7 +180,7 @@ def _stage(
         norms = row_norms(X)
         s = 1 / np.sqrt(positive_dual(y, norms, row_sum, n))
         Z = X if wide else X * s[:, None]
-        gram = [s] if wide else Z.T @ Z
+        gram = [s] if wide else Product(Z, Z)
         measures = float(norms.sum()), float(np.abs(X @ v).sum()), float((1 / s**2).sum())
         return X.T @ R, Peak(row_norms(R).max()), gram, *measures
 
@@ -196,7 +196,7 @@ def _stage(
     lower = arithmetic.below((arithmetic.below(value, p + k) - error) / length)
     # The weights are yᵢ = 1/sᵢ² exactly, so the Gram matrix is that of the rows sᵢxᵢ.
     gram_error = arithmetic.error(max(n, p) + 2) * arithmetic.above(np.trace(gram), n + p)
-    top = arithmetic.above(arithmetic.top_eigenvalue(symmetric(gram)) + gram_error)
+    top = arithmetic.above(arithmetic.top_eigenvalue(symmetrize(gram)) + gram_error)
     upper = arithmetic.above(math.sqrt(largest(arithmetic.above(weight, n) * top, 0)))
     upper = min(upper, arithmetic.above(size, n + p))  # α ≤ Σ‖xᵢ‖ too
     if j := len(earlier):  # deflation is inexact, and a change E in the data moves α by ≤ ‖E‖₂,₁

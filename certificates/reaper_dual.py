@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .linalg import eigenvalues, symmetrize
 from .rounding import Arithmetic, clip_rows, largest, row_norms, symmetric
 from .rows import Rows
-from .sources import Peak, Sums
+from .sources import Peak, Product, Sums
 from .validation import Array
 
 
@@ -94,7 +95,8 @@ def lower_bound(
             found = _by_rows(rows, terms, P, dual, smoothing, arithmetic)
 
     shrink = largest(found.length, 1)
-    S = symmetric(found.XtY) / shrink
+    S = symmetrize(found.XtY)
+    S /= shrink
     d = min(terms.d, len(S))
     gain, gain_above = _best_gain(S, d, terms.alpha, arithmetic)
     S_error = found.XtY_error / shrink + arithmetic.error(2) * arithmetic.norm(S)
@@ -113,18 +115,18 @@ def _best_gain(S: Array, d: int, alpha: float, arithmetic: Arithmetic) -> tuple[
     eigenvectors whose eigenvalues exceed both α and the d-th one.
     """
     alpha = min(alpha, 2.0**200)  # a smaller α only lowers the optimum
-    if not np.isfinite(S).all():
+    if not math.isfinite(size := arithmetic.norm(S)):
         return math.inf, math.inf
     if not arithmetic.rigorous:
-        top = np.linalg.eigvalsh(S)[::-1][:d]
+        top = eigenvalues(S)[::-1][:d]
         gain = float(np.maximum(top - alpha, 0).sum())
-        return gain, gain + d * arithmetic.error(0) * arithmetic.norm(S)
+        return gain, gain + d * arithmetic.error(0) * size
     spectrum, vectors = np.linalg.eigh(S)
     top, vectors = spectrum[::-1][:d], vectors[:, ::-1][:, :d]
     level = float(max(top[-1], min(alpha, top[0])))
     F = vectors * np.sqrt(np.maximum(top - level, 0))
     mass = arithmetic.above(arithmetic.norm(F) ** 2)
-    slack = arithmetic.error(d) * mass + arithmetic.error(2) * (arithmetic.norm(S) + mass)
+    slack = arithmetic.error(d) * mass + arithmetic.error(2) * (size + mass)
     t = arithmetic.above(arithmetic.top_eigenvalue(symmetric(S - F @ F.T), level) + slack)
     gain_above = arithmetic.above(d * largest(t - alpha, 0) + mass)
     return float(np.maximum(top - alpha, 0).sum()), gain_above
@@ -160,7 +162,7 @@ def _by_rows(
     def products(X: Array, span: slice) -> Sums:
         Y = implied_dual(X, terms, P, smoothing) if dual is None else dual[span]
         squares = np.einsum("ij,ij->i", Y, Y)
-        return X.T @ Y, Peak(squares.max()), float(squares.sum())
+        return Product(X, Y), Peak(squares.max()), float(squares.sum())
 
     XtY, longest, squares = rows.fold(products)
     length = math.sqrt(squares if terms.frobenius else longest)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .linalg import eigenvalues
 from .validation import Array
 
 UNIT_ROUNDOFF = 2.0**-53
@@ -75,7 +76,7 @@ class Arithmetic:
         k, size = len(S), self.norm(S)
         if not math.isfinite(size):
             return math.inf
-        top = float(np.linalg.eigvalsh(S)[-1]) if estimate is None else estimate
+        top = float(eigenvalues(S)[-1]) if estimate is None else estimate
         margin = self.error(0) * (size + abs(top))
         if not self.rigorous:
             return top + margin

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from . import sources
+from .linalg import PANEL
 from .sources import Peak, Sums
 from .validation import Array, as_matrix, place, require_table
 
@@ -70,7 +71,7 @@ class Rows:
         n, p = self.shape = _shape(origin.data)
         self.origin, self.streamed, self.wide = origin, streamed, p > n and not streamed
         self._read = origin if streamed else Standardized(origin.apply(origin.data[:n]))
-        self.height = max(sources.BLOCK_CELLS // p, min(p, 2**22 // p), 1)
+        self.height = max(sources.BLOCK_CELLS // p, min(p, PANEL, 2**22 // p), 1)
         self.unit = 1.0
         self.observed: Any = None
 
@@ -103,8 +104,9 @@ class Rows:
     def fold(self, visit: Callable[[Array, slice], Sums]) -> Sums:
         """Make one pass: add up ``visit(block, rows)``, a tuple, over all blocks.
 
-        Use `Peak` for a maximum and lists to gather. ``visit`` must not write to its block. It may
-        be sent to other processes, so it should capture small arrays only, never this object.
+        Use `Peak` for a maximum, `Product` for a p × p matrix and lists to gather. ``visit`` must
+        not write to its block. It may be sent to other processes, so it should capture small arrays
+        only, never this object.
         """
         center, scale, unit = self._read.center, self._read.scale, self.unit
 

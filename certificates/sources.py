@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any, TypeAlias
+from itertools import zip_longest
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
+from .linalg import PANEL, mirror, panels
 from .validation import Array
 
 Sums: TypeAlias = tuple[Any, ...]
@@ -21,6 +23,27 @@ class Peak(float):
 
     def __add__(self, other: float) -> "Peak":
         return Peak(np.maximum(float(self), float(other)))  # unlike max(), this keeps a NaN
+
+
+class Product(NamedTuple):
+    """AᵀB as a term of a fold, which adds it up in place: a pass then holds one p × p matrix."""
+
+    A: Array
+    B: Array
+
+    def add_to(self, total: Array | None) -> Array:
+        """Of a large AᵀA, only the lower triangle is added."""
+        A, B = self
+        total = np.zeros((A.shape[1], B.shape[1])) if total is None else total
+        for panel in panels(len(total)):
+            columns = slice(panel.stop if self.is_triangular else None)
+            total[panel, columns] += A[:, panel].T @ B[:, columns]
+        return total
+
+    @property
+    def is_triangular(self) -> bool:
+        """Whether the sum still needs its upper triangle."""
+        return self.A is self.B and self.A.shape[1] > PANEL
 
 
 def is_dask(X: Any) -> bool:
@@ -51,9 +74,22 @@ def fold(source: Any, visit: Visitor, height: int) -> Sums:
 
 def _fold_in_order(source: Any, offset: int, visit: Visitor, height: int) -> Sums:
     n = source.shape[0]
-    spans = ((start, min(start + height, n)) for start in range(0, n, height))
+    totals: list[Any] = []
     with np.errstate(all="ignore"):  # callers look for NaN and inf in the sums themselves
-        return _total(visit(source[a:b], slice(offset + a, offset + b)) for a, b in spans)
+        for start in range(0, n, height):
+            stop = min(start + height, n)
+            terms = visit(source[start:stop], slice(offset + start, offset + stop))
+            totals = [_add(total, term) for total, term in zip_longest(totals, terms)]
+    return tuple(
+        mirror(total) if isinstance(term, Product) and term.is_triangular else total
+        for total, term in zip(totals, terms, strict=True)
+    )
+
+
+def _add(total: Any, term: Any) -> Any:
+    if isinstance(term, Product):
+        return term.add_to(total)
+    return term if total is None else total + term
 
 
 def _fold_on_workers(source: Any, visit: Visitor, height: int) -> Sums:

@@ -17,7 +17,7 @@ from certificates.mdr import positive_dual
 from certificates.rounding import row_norms
 from certificates.rows import Rows
 from certificates.solution import gap_scale
-from certificates.sources import Sums
+from certificates.sources import Product, Sums
 from certificates.validation import Array
 
 from .monitor import Monitor
@@ -183,11 +183,11 @@ def _look(
         lengths = row_norms(Z)
         y = positive_dual(row_norms(Z @ V), lengths, row_sum, n)
         Z = Z * (y**-0.5)[:, None]
-        return Z.T @ Z, float(y.sum()), float(lengths.sum())
+        return Product(Z, Z), float(y.sum()), float(lengths.sum())
 
     C, weight, total = rows.fold(sums)
     wanted = max(len(C) - 2 * V.shape[1], 0), len(C) - 1
-    values, vectors = scipy.linalg.eigh(C, subset_by_index=wanted, overwrite_a=True)
+    values, vectors = scipy.linalg.eigh(C.T, subset_by_index=wanted, overwrite_a=True)
     rising = vectors[:, values > f * (1 + 1e-12)]
     rising -= used @ (used.T @ rising)
     upper = min(math.sqrt(weight * max(values[-1], 0)), total)

@@ -11,7 +11,7 @@ from certificates.reaper_dual import Projector, Terms, implied_dual
 from certificates.rounding import row_norms, symmetric
 from certificates.rows import Rows
 from certificates.solution import gap_scale
-from certificates.sources import Sums
+from certificates.sources import Product, Sums
 from certificates.validation import Array
 
 from ..anderson import Anderson
@@ -29,35 +29,28 @@ def iterate(
     monitor: Monitor[SubspaceSolution], frame: Frame, P: Projector, rng: np.random.Generator
 ) -> Callable[[], SubspaceSolution]:
     """Run until the gap closes or stalls. Returns a function that builds the best candidate."""
-    rows, terms = frame.rows, frame.terms
-    n, p = rows.shape
+    rows, terms, n = frame.rows, frame.terms, frame.rows.shape[0]
     delta = FIRST_SMOOTHING * gap_scale(frame.size, 0) / n  # residuals below δ count as δ
-    anderson, vectors = Anderson(), P.basis
+    extrapolation, vectors = _Extrapolation(), P.basis
     patience = 100 if rows.streamed else 5  # data in memory has the SVD form to turn to
-    best, least_gap, halved_at, halved = partial(_candidate, frame, P, delta), math.inf, 0, math.inf
-    given = safe = None
-    height = math.inf
+    best, least_gap, halved_at, halved = None, math.inf, 0, math.inf
     while monitor.running():
         misfit, smoothed, smoothing_cost, C = _weigh(rows, P, delta)
         price = terms.alpha * float(P.values.sum())
-        if safe is not None and given is not safe and smoothed + price > height * (1 + 1e-14):
-            anderson.reset()  # the extrapolation went uphill: take the plain step
-            given = safe
-            P, vectors = _minimise(safe, terms, vectors, rng)
+        current, upper = P, misfit + price
+        P, vectors = _minimise(extrapolation.step(C, smoothed + price), terms, vectors, rng)
+        lower = _estimate(C, current, vectors, terms)
+        del C  # it may be as large as the data
+        if extrapolation.went_uphill:
             continue
 
-        current, upper = P, misfit + price
-        height, safe = smoothed + price, C
-        given = C if given is None or p > DENSE_COLUMNS else anderson.step(given, C)
-        P, vectors = _minimise(given, terms, vectors, rng)
-        lower = _estimate(C, current, vectors, terms)
         feasible = len(current.basis) or not terms.exact_trace
         scale = gap_scale(upper, frame.size)
         gap = abs(upper - max(lower, 0)) / scale
         if feasible and gap < least_gap:
             best, least_gap = partial(_candidate, frame, current, delta), gap
-        promising = monitor.promising(lower, upper, frame.size) and feasible
-        if promising and (monitor.accepts(best()) or not rows.streamed):
+        promising = monitor.promising(lower, upper, frame.size)
+        if promising and best and (monitor.accepts(best()) or not rows.streamed):
             break
         if gap < halved / 2:
             halved, halved_at = gap, monitor.n_iter
@@ -68,19 +61,49 @@ def iterate(
         allowed = monitor.tol * scale
         if smoothing_cost > 0.4 * max(gap * scale, allowed):
             delta = max(delta * 0.3 * allowed / smoothing_cost, allowed / n)
-    return best if least_gap < math.inf else partial(_candidate, frame, P, delta)
+    return best or partial(_candidate, frame, P, delta)
+
+
+class _Extrapolation:
+    """Anderson acceleration of C, used where the plain steps are slow and undone if it harms."""
+
+    def __init__(self) -> None:
+        self._anderson, self.went_uphill = Anderson(), False
+        self._height = self._descent = math.inf
+        self._given: Array | None = None
+        self._plain: Array | None = None  # set while the last step was an extrapolation
+
+    def step(self, C: Array, height: float) -> Array:
+        """The C to minimise for next, given the C and the smoothed objective of the last P."""
+        if len(C) > DENSE_COLUMNS:
+            return C
+        self.went_uphill = self._plain is not None and height > self._height * (1 + 1e-14)
+        if self._plain is not None and self.went_uphill:
+            self._anderson.reset()
+            self._given, self._plain = self._plain, None
+            return self._given
+        slow = self._plain is not None or self._height - height > 0.01 * self._descent
+        self._height, self._descent = height, self._height - height
+        ahead = C if self._given is None else self._anderson.step(self._given, C)
+        self._given, self._plain = (ahead, C) if slow and ahead is not C else (C, None)
+        return self._given
 
 
 def _weigh(rows: Rows, P: Projector, delta: float) -> Sums:
     """One pass: Σ‖rᵢ‖, the same smoothed, the gap that δ leaves, and C = Σ xᵢxᵢᵀ/max(‖rᵢ‖, δ)."""
+    removed = P.values * (2 - P.values)
 
     def sums(X: Array, _: slice) -> Sums:
-        work = P.residuals(X)
-        r = row_norms(work)
+        lengths = np.einsum("ij,ij->i", X, X)
+        squares = lengths - (X @ P.basis.T) ** 2 @ removed
+        close = np.flatnonzero(squares < 1e-3 * lengths)  # where Pythagoras loses digits
+        r = np.sqrt(np.abs(squares))
+        if len(close):
+            r[close] = row_norms(P.residuals(X[close]))
         t = np.maximum(r, delta)
-        np.multiply(X, (t**-0.5)[:, None], out=work)
+        Z = X * (1 / np.sqrt(t))[:, None]
         misfit, paired = float(r.sum()), float(r @ (r / t))
-        return misfit, (paired + float(t.sum())) / 2, misfit - paired, work.T @ work
+        return misfit, (paired + float(t.sum())) / 2, misfit - paired, Product(Z, Z)
 
     return rows.fold(sums)
 

@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 from certificates import SubspaceSolution
 from certificates.linalg import svd
 from certificates.solution import gap_scale
+from certificates.sources import Product
 from certificates.validation import Array
 
 from ..monitor import Monitor
@@ -17,7 +18,7 @@ def solve(monitor: Monitor[SubspaceSolution], frame: Frame) -> None:
     rows, (d, alpha, *_) = frame.rows, frame.terms
     U = None
     if rows.streamed:
-        squares, columns = np.linalg.eigh(rows.fold(lambda X, _: (X.T @ X,))[0])
+        squares, columns = np.linalg.eigh(rows.fold(lambda X, _: (Product(X, X),))[0])
         s, V = np.sqrt(np.maximum(squares[::-1], 0)), columns.T[::-1]
     else:
         U, s, V = svd(rows.array)
