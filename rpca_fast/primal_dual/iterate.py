@@ -14,7 +14,6 @@ import numpy as np
 
 from certificates.reaper_dual import Projector, Terms
 from certificates.rounding import frobenius, row_norms
-from certificates.solution import gap_scale
 from certificates.validation import Array
 
 from ..lanczos import Action, eigenpairs_above
@@ -33,13 +32,16 @@ class Iterate:
     ) -> None:
         self.X, self.terms, self.P, self.rng = X, terms, P, rng
         self._lengths = self._norms(X)
-        self._size = terms.loss(row_norms(X))
+        self._size = terms.loss(row_norms(X)) or 1.0
         if Y is None or Y.shape != X.shape:
             R = P.residuals(X)
             Y = R / (self._norms(R) + 1e-8 * self._lengths + 2.0**-300)[:, None]
         self.Y = Y / np.maximum(self._norms(Y), 1)[:, None]
         self._ritz = P.basis  # where Lanczos starts
-        self._steps: steps.Steps | None = None
+        none: Array = np.empty((0, X.shape[1]))
+        self._steps = steps.Steps(np.zeros(len(X)), 1.0, none, np.empty(0), none)  # until a restart
+        self._copy = self._multiplier = none
+        self._origin = none, none  # P and G at the last restart, on the leading directions
         self._balance = 1.0
 
     @property
@@ -68,7 +70,6 @@ class Iterate:
 
     def step(self, accuracy: float) -> None:
         """The primal update, the extrapolation with θ = 1, and the dual update."""
-        assert self._steps is not None
         sigma, tau, V, *_ = self._steps
         last, pull = self.P, self._adjoint(V) - self._multiplier
         self.P = self._prox(partial(self._gradient, pull), tau, accuracy)
@@ -88,36 +89,28 @@ class Iterate:
 
     def restart(self, width: float, scale: float) -> None:
         """Choose the steps for this point. The bounds are ``width`` apart, out of ``scale``."""
-        X, terms, P, old = self.X, self.terms, self.P, self._steps
-        gradient: Action
-        if old is None:
-            gradient, guess, R = self._adjoint, self._ritz, P.residuals(X)
-            mismatch = V = np.empty((0, X.shape[1]))
-        else:
-            V, guess = old.stiff, old.leading
-            gradient = partial(self._gradient, self._adjoint(V) - self._multiplier)
-            mismatch = self._copy - _times(P, V)
-            R = self._residuals(P, mismatch)
-            primal, dual = _times(P, guess) - self._origin[0], gradient(guess) - self._origin[1]
-            self._balance = steps.rebalance(
-                self._balance, frobenius(primal), old.tau * frobenius(dual)
-            )
+        X, terms, P = self.X, self.terms, self.P
+        _, tau, V, _, leading = self._steps
+        gradient = partial(self._gradient, self._adjoint(V) - self._multiplier)
+        mismatch = self._copy - _times(P, V)
+        self._balance = steps.rebalance(
+            self._balance,
+            primal_move=frobenius(_times(P, leading) - self._origin[0]),
+            dual_move=frobenius(gradient(leading) - self._origin[1]) * tau,
+        )
 
         # A row that is fitted exactly would get an infinite step: count it as its share of the gap.
-        share = 1.0 if terms.frobenius else 1 / len(X)
-        share = np.minimum(share, 10 * self._lengths / gap_scale(self._size, 0))
-        residuals = np.maximum(self._norms(R), share * max(width, 1e-3 * scale)) + 2.0**-300
-        del R
+        share = np.minimum(1 if terms.frobenius else 1 / len(X), 10 * self._lengths / self._size)
+        floor = share * max(width, 1e-3 * scale) + 2.0**-300
+        residuals = np.maximum(self._norms(self._residuals(P, mismatch)), floor)
         least_price = max(terms.alpha, 1e-2 * scale / terms.d)
+        guess = leading if len(leading) else self._ritz
         new = steps.choose(X, residuals, terms.d, least_price, self._balance, guess, self.rng)
 
-        G = gradient(new.leading)
-        self._origin: tuple[Array, Array] = _times(P, new.leading), G
-        self._copy: Array = _times(P, new.stiff) + _times_border(V, mismatch, new.stiff)
-        self._multiplier: Array = G[: len(new.stiff)]
+        self._origin = _times(P, new.leading), gradient(new.leading)
+        self._copy = _times(P, new.stiff) + _times_border(V, mismatch, new.stiff)
+        self._multiplier = self._origin[1][: len(new.stiff)]
         self._steps = new
-        if old is None:
-            self._ritz = new.leading
 
     def _prox(self, gradient: Action, tau: float, accuracy: float) -> Projector:
         """Project P + τ(G − αI) on the feasible set, from the eigenpairs that survive."""
@@ -139,12 +132,10 @@ class Iterate:
 
     def _gradient(self, pull: Array, B: Array) -> Array:
         """BG, where G is sym(XᵀY) with Λ for its stiff rows and columns."""
-        assert self._steps is not None
         return self._adjoint(B) - _times_border(self._steps.stiff, pull, B)
 
     def _residuals(self, P: Projector, mismatch: Array) -> Array:
         """X − XP, with ``mismatch`` added to the stiff rows and columns of P."""
-        assert self._steps is not None
         left, right = _border(self._steps.stiff, mismatch)
         left, right = np.vstack([P.basis * P.values[:, None], left]), np.vstack([P.basis, right])
         R: Array = (self.X @ left.T) @ right
