@@ -6,11 +6,11 @@ from certificates import REAPER, RREAPER, SubspaceSolution
 from certificates.reaper import SubspaceProblem
 from certificates.validation import choice
 
-from . import irls
+from . import irls, primal_dual
 from .monitor import Callback, Monitor, generator
 
-METHODS = "auto", "irls"
-_MAX_ITER = {"irls": 5_000}
+METHODS = "auto", "irls", "primal-dual"
+_MAX_ITER = {"irls": 5_000, "primal-dual": 10_000}
 
 
 def reaper(
@@ -90,7 +90,7 @@ def _solve(
             f'"primal-dual" holds dense {n} × {p} matrices of {8 * n * p / 1e9:.3g} GB each; '
             'use method="irls", which reads the rows in blocks'
         )
-    solve = irls.solve
+    solve = irls.solve if method == "irls" else primal_dual.solve
     with monitor.threads():
         start, rng = monitor.warm(warm_start), generator(random_state)
         if start is not None and start.problem == problem and monitor.accepts(start):
