@@ -9,7 +9,7 @@ import numpy as np
 
 from certificates.decomposition import Decomposition, DecompositionSolution, Penalty
 from certificates.linalg import svd
-from certificates.rounding import frobenius, row_norms
+from certificates.rounding import UNIT_ROUNDOFF, clip_rows, frobenius, row_norms
 from certificates.rows import Rows
 from certificates.validation import Array
 
@@ -76,6 +76,8 @@ def decompose(
     penalty = problem.penalty._replace(eta=eta)
     moderate = _moderate(penalty, frame)
     sdp = formula(frame.data, rows.observed, moderate)
+    sdp = cp.Problem(sdp.objective / (1 + moderate.a), sdp.constraints)
+    dual_unit = (1 + moderate.a) * min(penalty.b / moderate.b, 1)
 
     def readings() -> Iterator[DecompositionSolution]:
         found = {
@@ -83,8 +85,9 @@ def decompose(
             for name, variable in sdp.var_dict.items()
             if name in ("low_rank", "corruption", "noise")
         }
-        duals = sdp.constraints[: 2 if penalty.a else 1]
-        Y, *Z = (frame.lift(multiplier(c)) * min(penalty.b / moderate.b, 1) for c in duals)
+        Y, Z = frame.lift(multiplier(sdp.constraints[0])) * dual_unit, None
+        if penalty.a:
+            Y, Z = _pair(Y, frame.lift(multiplier(sdp.constraints[1])) * dual_unit, penalty)
         noise = found.get("noise", np.zeros(rows.shape))
         noise *= min(1, eta / (frobenius(noise) or 1.0))
         for U, s, V in _low_ranks(rows, penalty, found["low_rank"], found["corruption"], noise):
@@ -96,7 +99,7 @@ def decompose(
                 components=V,
                 corruption=C * rows.unit,
                 dual=Y if rows.observed is None else Y * rows.observed,
-                spectral_dual=Z[0] if Z else None,
+                spectral_dual=Z,
             )
 
     return oracle.finish(rows, oracle.solve(rows, sdp, readings))
@@ -110,6 +113,16 @@ def _moderate(penalty: Penalty, frame: Frame) -> Penalty:
     """
     b = max(min(penalty.b, 2 * (1 + penalty.a)), 0.5 / math.sqrt(frame.data.size))
     return penalty._replace(b=b, a=min(penalty.a, 2 * b), eta=penalty.eta / (frame.scale or 1.0))
+
+
+def _pair(Y: Array, Z: Array, penalty: Penalty) -> tuple[Array, Array]:
+    """Make the duals feasible by moving Y: for large weights, its errors would swamp ‖Z‖₂ ≤ 1."""
+    margin = 16 * UNIT_ROUNDOFF
+    U, s, V = svd(Z)
+    Z = (U * np.minimum(s, max(1 - margin * frobenius(Y), 0))) @ V
+    Y = Z + clip_rows(Y - Z, penalty.a * (1 - margin))
+    shrink = max(row_norms(Y).max() / penalty.b * (1 + margin), 1)
+    return Y / shrink, Z / shrink
 
 
 def _low_ranks(

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import cvxpy as cp
+import numpy as np
+
 from certificates import LLD, MDR, PCP, REAPER, RREAPER, BlockSparse, Problem
 
 from .block_sparse import program as block_sparse_program
@@ -46,6 +49,7 @@ def formulate(X: Any, problem: Problem[Any]) -> Any:
     if isinstance(problem, MDR):
         return mdr_program(data)
     if isinstance(problem, REAPER | RREAPER):
-        return reaper_program(data, problem.terms)
+        P = cp.Variable((p, p), symmetric=True, name="projector")
+        return reaper_program(data, problem.terms, P, np.eye(p) - P)
     formulas = {LLD: lld_program, PCP: pcp_program, BlockSparse: block_sparse_program}
     return formulas[type(problem)](data, rows.observed, problem.penalty)

@@ -86,7 +86,7 @@ def mdr(
 
 
 def _relax(X: Array, oracle: Oracle) -> Array:
-    """Solve the relaxation. Return the V that proves it: Z = RRᵀ with rᵢ ∝ Vᵀxᵢ, and yᵢ = ‖Vᵀxᵢ‖."""
+    """Solve the relaxation for the V that proves it: Z = RRᵀ with rᵢ ∝ Vᵀxᵢ, and yᵢ = ‖Vᵀxᵢ‖."""
     X = Frame(X, rotate=False).data
     (n, p), tall = X.shape, len(X) > max(2 * X.shape[1], 20)
     sdp = tall_program(X) if tall else program(X / n)

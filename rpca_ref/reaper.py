@@ -8,7 +8,7 @@ import numpy as np
 
 from certificates.reaper import REAPER, RREAPER, SubspaceProblem, SubspaceSolution
 from certificates.reaper_dual import Terms
-from certificates.rounding import row_norms
+from certificates.solution import GAP_FLOOR
 from certificates.validation import Array
 
 from .conic import multiplier, value
@@ -17,15 +17,16 @@ from .limits import require_small, shape_of
 from .oracle import Oracle
 
 
-def program(X: Array, terms: Terms) -> Any:
-    """Minimise ‖X − XP‖ + α tr P over 0 ⪯ P ⪯ I with tr P ≤ d, or = d. Y is the first dual."""
-    p = X.shape[1]
-    P = cp.Variable((p, p), symmetric=True, name="projector")
+def program(X: Array, terms: Terms, P: Any, headroom: Any) -> Any:
+    """Minimise ‖X − XP‖ + α tr P over 0 ⪯ P ⪯ I with tr P ≤ d, or = d. Y is the first dual.
+
+    ``P`` is a symmetric expression, and ``headroom`` is I − P or is congruent to it.
+    """
     R = cp.Variable(X.shape, name="residuals")
     loss = cp.norm(R, "fro") if terms.frobenius else cp.sum(cp.norm(R, axis=1))
-    trace, d = cp.trace(P), min(terms.d, p)
+    trace, d = cp.trace(P), min(terms.d, X.shape[1])
     budget = trace == d if terms.exact_trace else trace <= d
-    constraints = [R + X @ P == X, P >> 0, P << np.eye(p), budget]
+    constraints = [R + X @ P == X, P >> 0, headroom >> 0, budget]
     return cp.Problem(cp.Minimize(loss + terms.alpha * trace), constraints)
 
 
@@ -80,13 +81,10 @@ def _solve(problem: SubspaceProblem, X: Any, oracle: Oracle) -> SubspaceSolution
     require_small(problem.name, shape_of(X), rotates=True)
     rows = problem.read(X)
     frame, terms = Frame(whole(rows), rotate=True), problem.working_terms(rows)
-    # Once α exceeds the loss of P = 0, that is the answer, and a larger α changes nothing.
-    prohibitive = 2 * terms.loss(row_norms(frame.data)) + 1
-    alpha = min(terms.alpha / frame.scale, prohibitive) if frame.scale else float(terms.alpha > 0)
-    sdp = program(frame.data, terms._replace(alpha=alpha))
+    sdp, P = _scaled_program(frame, terms)
 
     def readings() -> Iterator[SubspaceSolution]:
-        spectrum, vectors = np.linalg.eigh(value(sdp.var_dict["projector"]))
+        spectrum, vectors = np.linalg.eigh(value(P))
         basis = frame.lift(vectors.T[::-1])
         if terms.exact_trace:  # wide data may leave trace to spend outside its row space
             basis = extended(basis, terms.d)
@@ -100,6 +98,29 @@ def _solve(problem: SubspaceProblem, X: Any, oracle: Oracle) -> SubspaceSolution
             )
 
     return oracle.finish(rows, oracle.solve(rows, sdp, readings))
+
+
+def _scaled_program(frame: Frame, terms: Terms) -> tuple[Any, Any]:
+    """The program and its P, in units where the optimum and the unknowns are all about 1.
+
+    Where the optimum is far below the size of the data, P must be very near 1 along the principal
+    axes that hold the data. So the unknown is I − P, magnified along those axes.
+    """
+    X, k = frame.data, frame.data.shape[1]
+    # What ordinary PCA costs at each rank is within a factor of √n of the best.
+    tails = np.sqrt(np.cumsum(X[:, ::-1] ** 2, axis=1))[:, ::-1]
+    losses = np.array([*map(terms.loss, tails.T), 0.0])
+    size = losses[0] or 1.0
+    # Once α exceeds the loss of P = 0, that is the answer, and a larger α changes nothing.
+    alpha = min(terms.alpha / frame.scale, 2 * size) if frame.scale else float(terms.alpha > 0)
+    estimate = max((losses + alpha * np.arange(k + 1))[: terms.d + 1].min(), GAP_FLOOR * size)
+    along_axes = np.array([terms.loss(np.abs(column)) for column in X.T])
+    play = np.sqrt(estimate / np.maximum(along_axes, estimate))
+
+    headroom = cp.Variable((k, k), symmetric=True)
+    P = np.eye(k) - cp.multiply(np.outer(play, play), headroom)
+    zoom = size / estimate
+    return program(X * zoom, terms._replace(alpha=alpha * zoom), P, headroom), P
 
 
 def _feasible(spectrum: Array, terms: Terms, snap: float) -> Array:
