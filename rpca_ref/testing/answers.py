@@ -12,6 +12,7 @@ from certificates.validation import Array, as_matrix
 from .cases import Case
 from .findings import Finding, Unusable, at_most, require
 
+_LARGEST = 1e200  # far beyond any data here, and safe to rescale
 # The checks of a certificate that a solution must pass whatever its status.
 _PROMISES = ("stated objective", "stated bounds", "stated ratio")
 _CONSTRAINTS = ("feasibility", "factors form an SVD", "outlier list")
@@ -30,8 +31,8 @@ def read_array(answer: Any, what: str, n_rows: range, n_columns: int) -> Array:
     if len(A) not in n_rows or A.shape[1] != n_columns:
         hint = "; is it transposed?" if A.shape[1] in n_rows and len(A) == n_columns else ""
         raise Unusable("well-formed", f"the answer must be {what}, not of shape {A.shape}{hint}")
-    if not np.isfinite(A).all():
-        raise Unusable("well-formed", "the answer holds NaN or an infinite value")
+    if (wild := A[~(np.abs(A) < _LARGEST)]).size:
+        raise Unusable("well-formed", f"the answer holds {wild[0]}")
     return A
 
 

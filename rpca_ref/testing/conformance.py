@@ -152,6 +152,5 @@ def _report(
             passed, failed = checks.get(check, (0, 0))
             checks[check] = Tally(passed + (not fault), failed + bool(fault))
         if has_oracle(case) and not any(finding.failed for finding in findings):
-            known = reference(case, tol)
-            undecided += known.upper - known.lower > tol * known.scale
+            undecided += reference(case, tol).gap > tol
     return Report(results[0][0].model, len(results), tol, checks, tuple(failures), undecided)

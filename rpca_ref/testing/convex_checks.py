@@ -57,9 +57,10 @@ def check_subspace(case: Case, change: Symmetry, answer: Any, tol: float) -> Ite
     if not verdict.feasible:
         raise Unusable("feasibility", " ".join(verdict.notes))
     yield Finding("feasibility")
-    yield from (
-        _rounding(case, P, verdict, known, tol) if rounded else [_objective(verdict, known, tol)]
-    )
+    if rounded:
+        yield from _rounding(case, P, verdict, known, tol)
+    else:
+        yield _objective(verdict, known, tol)
 
 
 def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> Iterator[Finding]:
@@ -80,7 +81,8 @@ def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> I
         yield require(
             "sandwich",
             low - FEASIBILITY <= norm <= high + FEASIBILITY,
-            f"the largest ‖Xv‖₁, {norm * unit:.9g}, is not in [√(2/π) α, α] for α = {answer.upper:.9g}",
+            f"the largest ‖Xv‖₁, {norm * unit:.9g}, is not in [√(2/π) α, α] "
+            f"for α = {answer.upper:.9g}",
         )
     # α is known for the first direction. For later ones, the largest ‖Xv‖₁ bounds it from below.
     for j, v in enumerate(change.restore_directions(V)):
@@ -105,7 +107,7 @@ def _objective(verdict: Verdict, known: Reference, tol: float) -> Finding:
     value = verdict.objective[0]
     return require(
         "objective",
-        value < math.inf and value - known.upper <= tol * _scale(verdict, known),
+        math.isfinite(value) and value - known.upper <= tol * _scale(verdict, known),
         f"the objective is {value:.9g}, but the oracle reaches {known.upper:.9g}",
     )
 
