@@ -128,7 +128,7 @@ def _feasible(spectrum: Array, terms: Terms, snap: float) -> Array:
 
     The trace is mended on the smallest ones, since the large ones multiply the bulk of the data.
     """
-    values = np.where(spectrum < snap, 0.0, np.where(spectrum > 1 - snap, 1.0, spectrum))
+    values: Array = np.where(spectrum < snap, 0.0, np.where(spectrum > 1 - snap, 1.0, spectrum))
     values = np.minimum.accumulate(values)
     values = np.clip(terms.d - (np.cumsum(values) - values), 0, values)
     if terms.exact_trace:
