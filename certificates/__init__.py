@@ -18,6 +18,7 @@ from .roc_pca import ROCPCA, ROCSolution
 from .rows import Standardized
 from .solution import Problem, Solution, Status
 from .storage import load, read_header, save
+from .verdict import Verdict, judge
 
 __all__ = [
     "LLD",
@@ -41,7 +42,9 @@ __all__ = [
     "Status",
     "SubspaceSolution",
     "TrivialAnswerWarning",
+    "Verdict",
     "certify",
+    "judge",
     "load",
     "read_header",
     "rounding_trials",

@@ -1,0 +1,162 @@
+"""Against CVXPY, the printed ALM-DR, pyrpca, rrcov and robpy."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pyrpca import rpca_pcp_ialm
+from sklearn.datasets import load_breast_cancer
+
+import rpca_fast
+from benchmarks.printed_alm_dr import printed_alm_dr
+from certificates import LLD, PCP, NotCertifiedWarning
+from certificates.validation import Array
+from rpca_ref import testing
+
+from . import plain_models
+from .measure import at_least, at_most, earned, hay, peak_bytes, seconds, table, timed
+
+# Each reads the CSV file named last, and prints the median time of three fits with k = 5.
+RRCOV = """suppressMessages(library(rrcov))
+X <- as.matrix(read.csv(commandArgs(TRUE), header = FALSE))
+cat(median(replicate(3, system.time(PcaHubert(X, k = 5))[["elapsed"]])))"""
+ROBPY = """import sys, timeit, numpy; from robpy.pca import ROBPCA
+X = numpy.loadtxt(sys.argv[1], delimiter=",")
+print(sorted(timeit.repeat(lambda: ROBPCA(n_components=5).fit(X), number=1, repeat=3))[1])"""
+
+
+def others() -> str:
+    """Against other software
+
+    CVXPY runs the plain model on SCS with `eps_abs = eps_rel = 1e-6`. ALM-DR as printed, pyrpca,
+    rrcov's `PcaHubert` and robpy's `ROBPCA` run with their own stopping rules and prove nothing.
+    The video is LRSLibrary's shop sequence, 157 frames of 144 × 192.
+    """
+    rows = (row for part in (_cvxpy, _alm_dr, _pyrpca, _estimators) for row in part())
+    return table(("Work", "Ours", "Against", "Theirs", "Result"), rows)
+
+
+def _cvxpy() -> Iterator[list[str]]:
+    square, tall = hay(125, 100, 10), hay(200, 20, 5)
+    for name, arguments, target in (
+        ("rreaper", (square, 10, 0.75), 1000),
+        ("lld", (tall, LLD.default_gamma(*tall.shape)), 300),
+        ("mdr", (tall,), 2000),
+    ):
+        ours, solution = timed(partial(getattr(rpca_fast, name), *arguments))
+        theirs, value = timed(partial(getattr(plain_models, name), *arguments), 3)
+        np.testing.assert_allclose(value, earned(solution).objective, rtol=1e-4)
+        work = "`{}`, {} × {}".format(name, *arguments[0].shape)
+        yield [work, seconds(ours), "CVXPY", seconds(theirs), at_least(theirs / ours, target)]
+
+
+def _alm_dr() -> Iterator[list[str]]:
+    X = testing.block_sparse(500, 500, 20, 20).X
+    ours, solution = timed(partial(rpca_fast.block_sparse, X))
+    earned(solution)
+    theirs, _ = timed(partial(printed_alm_dr, X), 3)
+    work = "`block_sparse`, Tang and Nehorai's Table III, n = 500"
+    yield [work, seconds(ours), "ALM-DR as printed", seconds(theirs), at_least(theirs / ours, 25)]
+
+
+def _pyrpca() -> Iterator[list[str]]:
+    def row(work: str, ours: float, theirs: float, target: float) -> list[str]:
+        ratio = f"{at_most(ours / theirs, target)} of its time"
+        return [f"`pcp`, {work}", seconds(ours), "pyrpca", seconds(theirs), ratio]
+
+    video = Path(os.environ.get("RPCA_DATA", "")) / "video_shop.npz"
+    if video.exists():
+        frames = np.load(video)["frames"]
+        X = frames.reshape(len(frames), -1).astype(float)
+        theirs, objective = _run_pyrpca(X)
+        with warnings.catch_warnings(action="ignore", category=NotCertifiedWarning):
+            ours, solution = timed(
+                lambda: rpca_fast.pcp(X, callback=lambda p: p.upper <= objective), 3
+            )
+        assert solution.objective <= objective
+        yield row("video, to pyrpca's objective", ours, theirs, 0.2)
+        ours, _ = timed(lambda: earned(rpca_fast.pcp(X, tol=1e-3)), 3)
+        yield row("video, to a gap of 1e-3", ours, theirs, 0.7)
+    else:
+        yield ["`pcp`, video", "", "pyrpca", "", "not run: no video_shop.npz in `RPCA_DATA`"]
+    X = _corrupted(1000, 50)
+    ours, _ = timed(lambda: earned(rpca_fast.pcp(X)), 3)
+    yield row("1,000 × 1,000, rank 50, 5% corrupted", ours, _run_pyrpca(X)[0], 0.5)
+
+
+def _corrupted(n: int, rank: int) -> Array:
+    """As in Candès, Li, Ma and Wright (2011): a Gaussian product, and ±1 on 5% of the entries."""
+    rng = np.random.default_rng(0)
+    low_rank = rng.standard_normal((n, rank)) @ rng.standard_normal((rank, n)) / n
+    X: Array = low_rank + rng.choice([-1, 0, 1], (n, n), p=[0.025, 0.95, 0.025])
+    return X
+
+
+def _run_pyrpca(X: Array) -> tuple[float, float]:
+    """Its time on the tall orientation, which suits it best, and the objective of its answer."""
+    lam = PCP.default_lam(*X.shape)
+    tall = np.ascontiguousarray(X.T) if X.shape[1] > len(X) else X
+    time, (L, _) = timed(partial(rpca_pcp_ialm, tall, lam, verbose=False), 3)
+    return time, float(np.linalg.norm(L, "nuc") + lam * np.abs(tall - L).sum())
+
+
+def _estimators() -> Iterator[list[str]]:
+    X, rivals = hay(20_000, 50, 5), {}
+    commands = {
+        "rrcov": ["Rscript", "-e", RRCOV],
+        "robpy": [os.environ.get("ROBPY_PYTHON", ""), "-c", ROBPY],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(file := f"{folder}/X.csv", X, delimiter=",")
+        for name, command in commands.items():
+            if shutil.which(command[0]):
+                rivals[name] = float(subprocess.check_output([*command, file], text=True))
+    against = ", ".join(name if name in rivals else f"{name} (not run)" for name in commands)
+    for estimator in rpca_fast.ROCPCA(5), rpca_fast.REAPER(5):
+        ours, _ = timed(partial(estimator.fit, X))
+        earned(estimator.solution_)
+        yield [
+            f"`{type(estimator).__name__}(5).fit`, 20,000 × 50",
+            seconds(ours),
+            against,
+            ", ".join(map(seconds, rivals.values())),
+            at_least(min(rivals.values()) / ours, 10) if rivals else "",
+        ]
+
+
+def decompositions() -> str:
+    """The decompositions
+
+    The breast-cancer data is scikit-learn's, 569 × 30, median-centred and unscaled. A step is one
+    iteration of `method="admm"` on the same data; `"auto"` may take fewer, dearer iterations.
+    """
+    return table(("Work", "Time", "Result"), _decomposition_rows())
+
+
+def _decomposition_rows() -> Iterator[list[str]]:
+    X = load_breast_cancer().data
+    X = X - np.median(X, axis=0)
+    for solve in rpca_fast.lld, rpca_fast.pcp:
+        time, solution = timed(partial(solve, X))
+        with warnings.catch_warnings(action="ignore", category=NotCertifiedWarning):
+            budget, steps = timed(partial(solve, X, method="admm", tol=1e-14, max_iter=300))
+        cost = round(time / budget * steps.n_iter)
+        verdict = "" if min(earned(solution).n_iter, cost) <= 300 else ", **missed**"
+        result = f"{solution.n_iter} iterations, the time of {cost} steps (either ≤ 300{verdict})"
+        yield [f"`{solve.__name__}`, breast cancer", seconds(time), result]
+    for work, solver, data in (
+        ("`pcp`, 1,000 × 1,000", rpca_fast.pcp, _corrupted(1000, 50)),
+        (
+            "`block_sparse`, 500 × 500",
+            rpca_fast.block_sparse,
+            testing.block_sparse(500, 500, 20, 20).X,
+        ),
+    ):
+        peak, _ = peak_bytes(partial(solver, data))
+        yield [work, "", f"memory ÷ data {at_most(peak / data.nbytes, 8)}"]

@@ -1,0 +1,112 @@
+"""The large cases against one SVD, the cost of checking, and growth with the number of rows."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import rpca_fast
+from certificates import certify
+from certificates.validation import Array
+
+from .measure import at_most, earned, hay, peak_bytes, seconds, table, timed
+
+Solver = Callable[[Array, int], Any]
+SOLVERS: dict[str, Solver] = {
+    "reaper": rpca_fast.reaper,
+    "rreaper": lambda X, d: rpca_fast.rreaper(X, 2 * d, 0.02 * len(X)),
+    "mdr": lambda X, _: rpca_fast.mdr(X),
+    "roc_pca": lambda X, d: rpca_fast.roc_pca(X, d, len(X) // 4),
+    "lld": lambda X, _: rpca_fast.lld(X),
+    "block_sparse": lambda X, d: rpca_fast.block_sparse(X, d / len(X) ** 0.5 / 0.4, 0.7),
+    "pcp": lambda X, _: rpca_fast.pcp(X),
+    "primal-dual": lambda X, d: rpca_fast.reaper(X, d, method="primal-dual", tol=1e-4),
+}
+# For each shape and dimension: the solvers, with their targets for time and for memory.
+LARGE: dict[tuple[int, int, int], dict[str, tuple[float | None, float]]] = {
+    (200_000, 50, 5): {
+        "reaper": (0.7, 1.5),
+        "mdr": (1, 1.5),
+        "roc_pca": (None, 1.5),
+        "lld": (6, 8),
+    },
+    (64, 307_200, 5): {
+        "reaper": (0.2, 1.5),
+        "mdr": (0.2, 1.5),
+        "roc_pca": (None, 1.5),
+        "primal-dual": (None, 8),
+    },
+    (2000, 2000, 10): {
+        "reaper": (1, 1.5),
+        "mdr": (1, 1.5),
+        "roc_pca": (None, 1.5),
+        "primal-dual": (None, 8),
+    },
+}
+
+
+def large() -> str:
+    """Against one SVD
+
+    "SVD" is `numpy.linalg.svd(X, full_matrices=False)` on the same X. d is 5, or 10 for the square
+    case. `roc_pca` is the row type with q = n/4, to a stationary point. `primal-dual` is `reaper`
+    by that method, to 1e-4. Every solve ends with a run of the checker, so the quicker the
+    iteration, the larger the share of a separate `certify`.
+    """
+    head = (
+        "Data",
+        "Solver",
+        "Time",
+        "÷ SVD",
+        "Memory ÷ data",
+        "`certify` ÷ solve",
+        "Rigorous ÷ plain",
+    )
+    return table(head, _large_rows())
+
+
+def _large_rows() -> Iterator[list[str]]:
+    for (n, p, d), targets in LARGE.items():
+        X = hay(n, p, d)
+        svd, _ = timed(partial(np.linalg.svd, X, full_matrices=False), 3)
+        yield [f"{n:,} × {p:,}", "SVD", seconds(svd), "", "", "", ""]
+        for name, (time_target, memory_target) in targets.items():
+            solve = partial(SOLVERS[name], X, d)
+            time, solution = timed(solve, 3)
+            check = partial(certify, X, earned(solution), solution.tol)
+            plain, _ = timed(check, 3)
+            rigorous = None if name == "roc_pca" else timed(partial(check, rigorous=True), 3)[0]
+            yield [
+                "",
+                f"`{name}`",
+                seconds(time),
+                at_most(time / svd, time_target),
+                at_most(peak_bytes(solve)[0] / X.nbytes, memory_target),
+                at_most(plain / time, 0.25),
+                "" if rigorous is None else at_most(rigorous / plain, 5),
+            ]
+
+
+def growth() -> str:
+    """Ten times the rows
+
+    From 20,000 × 20 to 200,000 × 20, with d = 3.
+    """
+    return table(("Solver", "Time at 200,000", "Time grows", "Memory grows"), _growth_rows())
+
+
+def _growth_rows() -> Iterator[list[str]]:
+    small, big = hay(20_000, 20, 3), hay(200_000, 20, 3)
+    for name, solver in SOLVERS.items():
+        if name != "primal-dual":
+            works = [partial(solver, X, 3) for X in (small, big)]
+            (before, _), (after, solution) = (timed(work, 3) for work in works)
+            earned(solution)
+            less, more = (peak_bytes(work)[0] for work in works)
+            yield [
+                f"`{name}`",
+                seconds(after),
+                at_most(after / before, 12),
+                at_most(more / less, 12),
+            ]
