@@ -23,6 +23,7 @@ _IN_PYTHON = {
     "n_outliers": "--outliers",
     "n_trials": "--trials",
     "n_starts": "--starts",
+    "save_to": "--out",
     "Raise time_limit": "Raise --time-limit",
     **{f"{name} must": f"--{name} must" for name in _CHECKED},
     "raise tol": "raise --tol",

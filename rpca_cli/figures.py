@@ -84,7 +84,6 @@ def _plots(summary: Summary) -> Iterator[Plot]:
             "Leverage",
             "At the optimum no row's leverage in the low-rank part exceeds γ².",
             partial(plots.leverage, solution, labels=_labels(table, every), n_labels=_LABELLED),
-            table.numbers(every),
         )
     if len(solution.history) > 1 and not model.certificate_.local:
         yield Plot(

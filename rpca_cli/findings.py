@@ -51,7 +51,8 @@ class Findings:
         """Take in one more block."""
         flagged = np.flatnonzero(block.map.is_outlier)
         kinds, outlyingness = block.map.kind[flagged], block.map.outlyingness[flagged]
-        self._flagged.append(self.table.numbers(block.rows[flagged]))
+        numbers = self.table.numbers(block.rows[flagged])
+        self._flagged.append(numbers.astype(np.min_scalar_type(-numbers.max(initial=0) - 1)))
         self.kinds.update(kinds.tolist())
         for i in np.argsort(-outlyingness, kind="stable")[:MOST_LISTED]:
             blame = zip(block.blamed[i], block.shares[i], strict=True)

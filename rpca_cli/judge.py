@@ -1,5 +1,6 @@
 """``rpca judge``: bound how far someone else's answer is from optimal."""
 
+import dataclasses
 import inspect
 from argparse import Namespace
 from typing import Any
@@ -14,9 +15,6 @@ from rpca_cli.progress import Bar, Watch, on_ctrl_c
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.verdicts import USUAL_TOL, problem_facts
 from rpca_fast import geometric_median
-
-_REPORTED = "refuted", "verdict", "excess", "objective", "optimum", "tol", "kind", "feasible"
-_ALSO_REPORTED = "transposed", "rounded", "notes"
 
 
 def run(arguments: Namespace, warned: list[str]) -> Outcome:
@@ -36,15 +34,20 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
         with on_ctrl_c(watch.on_interrupt):
             solution = solve(X, **settings, **({} if arguments.exact else {"callback": watch}))
         bar.begin("Judging")
-        verdict = judge(X, answer.X, against=solution, tol=tol)
+        try:
+            verdict = judge(X, answer.X, against=solution, tol=tol)
+        except ValueError as error:  # a wrong shape may come from how the file was read
+            raise ValueError(f"{error}. Read: {'; '.join(answer.account())}") from None
     centred = f", less the {arguments.center}" if arguments.center else ", as given (not centred)"
     data = table.account()
     read_in = [f"Data: {data[0]}{centred}", *data[1:], f"Answer: {answer.account()[0]}"]
     read_in += answer.account()[1:]
     facts = {
         "ok": verdict.ok,
+        "refuted": verdict.refuted,
+        "verdict": verdict.verdict,
         **problem_facts(verdict.problem),
-        **{name: getattr(verdict, name) for name in _REPORTED + _ALSO_REPORTED},
+        **{key: value for key, value in dataclasses.asdict(verdict).items() if key != "problem"},
         "n_samples": X.shape[0],
         "n_features": X.shape[1],
         "read": read_in,
@@ -63,12 +66,14 @@ def _require_problem(model: str, solve: Any, settings: dict[str, Any]) -> None:
         raise ValueError(f"--components is no part of the {model} problem, which is set by {flags}")
     for key, keyword in list(keywords.items())[1:]:
         if keyword.default is keyword.empty and key not in settings:
-            raise ValueError(f"{model} needs {key}: give the value that the answer was made with")
+            flag = models.PARAMETERS[key].flag if key in models.PARAMETERS else "--components"
+            raise ValueError(f"{model} needs {flag}: give the value that the answer was made with")
 
 
 def _read_answer(arguments: Namespace, table: Table) -> Table:
     options = Options(
         array=arguments.answer_array,
+        header=0 if arguments.header == 0 else None,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
         transpose=arguments.transpose and table.frame_shape is not None,

@@ -22,14 +22,14 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
     """Test the solver on drawn problems, or on one saved failure."""
     given = {key: vars(arguments)[key] for key in ("examples", "tol", "seed")}
     given = {key: value for key, value in given.items() if value is not None}
-    if arguments.replay and (given or arguments.variant):
-        raise ValueError("--replay runs the failure as it was saved, and takes no other settings")
+    if arguments.replay and (given.keys() - {"tol"} or arguments.variant):
+        raise ValueError("--replay draws nothing, so it takes no --examples, --seed or --variant")
     # What the solver prints must not get into our result.
     with Bar() as bar, redirect_stdout(sys.stderr):
         solver = _find(arguments.solver)
         bar.begin("Testing")
         if arguments.replay:
-            report = testing.replay(solver, arguments.replay)
+            report = testing.replay(solver, arguments.replay, **given)
         else:
             report = testing.verify(
                 solver,
@@ -39,7 +39,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
                 progress=bar.count,
                 **given,
             )
-    return Outcome({"ok": report.ok, **report.as_dict()}, str(report).splitlines())
+    return Outcome(report.as_dict(), str(report).splitlines())
 
 
 def _find(name: str) -> Callable[..., Any]:

@@ -209,6 +209,23 @@ def test_missing_cells(saved):
     assert saved(single, na=["-99.9"]).n_missing == 1
 
 
+def test_numbers_that_may_mean_something_else_get_a_note(saved):
+    text = "joined,a,b\n45294,-999,2\n45301,3,-999\n45320,-4,1\n"
+    assert saved(text).notes == [
+        "2 cells hold -999: if they are missing, give --na -999",
+        "used as numbers, but may be dates: joined",
+    ]
+    assert not saved(text.replace("-4", "-870").replace("45301", "45301.25")).notes
+
+
+def test_dropped_rows_keep_their_numbers(saved):
+    table = saved(CLEAN.replace("-2.25", ""), drop_missing=True)
+    assert (table.labels, list(table.numbers(np.arange(2)))) == (["Zoë", "Ann"], [1, 3])
+    assert table.place(1, 0) == "line 4, column 'mass'"
+    with pytest.raises(ValueError, match="leaves nothing"):
+        saved("a,b\n1,\n,2\n", drop_missing=True)
+
+
 def test_choosing_columns(saved):
     text = "id,a,b,c,d\n7,1,2,3,4\n9,5,6,7,8\n"
     assert saved(text).labels == ["7", "9"]
