@@ -106,15 +106,14 @@ def survey(rows: Rows, point: Point, rule: Rule, arithmetic: Arithmetic) -> Surv
 
 
 def stationarity(
-    found: Survey, point: Point, rule: Rule, room_left: bool, tol: float
+    rows: Rows, found: Survey, point: Point, rule: Rule, room_left: bool, tol: float
 ) -> tuple[Check, ...]:
     """Check (7), relative to the size of the residuals, and that S is a thresholding of them.
 
     ``room_left`` says that a constraint would allow more cells in the support.
     """
-    mass = found.moments[0, 0]
-    noise = NOISE * math.sqrt(found.scatter)
-    blur = noise + NOISE * math.sqrt(mass) * frobenius(point.center[None])
+    noise = NOISE * (math.sqrt(found.scatter) + rows.sizes.typical_row)
+    blur = noise + NOISE * math.sqrt(found.moments[0, 0]) * frobenius(point.center[None])
     scale = math.sqrt(found.misfit) + blur / tol + UNDERFLOW
 
     lengths = np.sqrt(np.diag(found.moments))[:, None] + UNDERFLOW

@@ -115,7 +115,7 @@ class ROCPCA(Problem[ROCSolution]):
             Check("outlier list", dropped, 0, "repeated, out of range, or too many"),
         )
         if solution.tree is None:
-            checks += stationarity(found, point, rule, len(support) < q, tol)
+            checks += stationarity(rows, found, point, rule, len(support) < q, tol)
             size = found.scatter / 2
             return Assessment(found.objective, 0.0, found.upper, size, checks, repaired, local=True)
 
@@ -127,8 +127,7 @@ class ROCPCA(Problem[ROCSolution]):
         X = np.vstack(rows.fold(lambda block, _: ([block],))[0])
         lower = roc_tree.lower_bound(X, leaves, r, rule.ridge_weight, arithmetic) if leaves else 0.0
         checks += (Check("search tree", float(not leaves), 0, "covers every set of outliers"),)
-        size = roc_tree.robust_size(X, q)
-        return Assessment(found.objective, lower, found.upper, size, checks, repaired)
+        return Assessment(found.objective, lower, found.upper, roc_tree.size(X), checks, repaired)
 
     def _repair_basis(self, solution: ROCSolution, r: int, p: int) -> tuple[ROCSolution, float]:
         """Make the directions orthonormal, and say how far from that they were."""

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .linalg import svd
-from .rounding import LOST_SQUARES, UNDERFLOW, Arithmetic, row_norms
+from .rounding import LOST_SQUARES, UNDERFLOW, Arithmetic, frobenius, row_norms
 from .validation import Array
 
 LEAF = -1
@@ -45,10 +45,12 @@ def unpack(masks: list[int], n: int) -> NDArray[np.bool_]:
     return np.unpackbits(octets, axis=1, count=n, bitorder="little").astype(bool)
 
 
-def robust_size(X: Array, q: int) -> float:
-    """Half the squared distances from the median, but for the largest, which may be outliers."""
-    distances = np.sort(row_norms(X - np.median(X, axis=0)))
-    return float((distances[: max(len(X) - q, (len(X) + 1) // 2)] ** 2).sum() / 2)
+def size(X: Array) -> float:
+    """What the gap's floor is a share of. It is small, since it need only cover rounding.
+
+    A plain sum of squares would let one far outlier, or a common offset, close any gap.
+    """
+    return 1e-8 * frobenius(X - np.median(X, axis=0)) ** 2 + 1e-21 * frobenius(X) ** 2
 
 
 def lower_bound(X: Array, inliers: set[int], r: int, omega: float, arithmetic: Arithmetic) -> float:

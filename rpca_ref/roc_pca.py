@@ -9,9 +9,9 @@ import numpy as np
 from certificates.linalg import svd
 from certificates.outcome import conclude, settle
 from certificates.roc_pca import ROCPCA, ROCSolution
-from certificates.roc_tree import MOST_ROWS, robust_size, unpack
+from certificates.roc_tree import MOST_ROWS, unpack
 from certificates.rows import Rows
-from certificates.solution import Status, gap_scale
+from certificates.solution import Status
 from certificates.validation import Array, real, tolerance
 
 from .roc_search import Search, weighted_pca
@@ -62,19 +62,17 @@ def roc_pca(
     r, q, omega = problem.n_components, problem.capacity(n, p), problem.rule(rows).ridge_weight
 
     data = np.vstack(rows.fold(lambda block, _: ([block],))[0])
-    origin, size = np.median(data, axis=0), robust_size(data, q)
+    origin = np.median(data, axis=0)
     Y = data - origin
-    search = Search(Y @ svd(Y)[2].T if p > n else Y, r, q, omega)
+    search = Search(Y @ svd(Y)[2].T if p > n else Y, r, q, omega, tol)
     most_nodes = MOST_NODES * min(NODE_WORK / (n * min(n, p) ** 2), 1)
     stop = Status.INACCURATE
-    while search.lower < (enough := _enough(search.upper, size, tol)):
-        search.advance(below=enough)
+    while stop is Status.INACCURATE and not search.finished:
+        search.advance()
         if search.n_nodes >= most_nodes:
             stop = Status.MAX_ITER
         elif time.monotonic() - started >= SEARCH_SHARE * seconds:
             stop = Status.TIME_LIMIT
-        if stop is not Status.INACCURATE:
-            break
 
     inliers = unpack([search.best_inliers], n)
     _, (center,), (V,) = weighted_pca(Y, np.where(inliers, 1.0, omega), r)
@@ -88,11 +86,6 @@ def roc_pca(
         method="branch-and-bound",
     )
     return conclude(rows, settle(rows, candidate, tol), stop, _REMEDIES[stop])
-
-
-def _enough(upper: float, size: float, tol: float) -> float:
-    """The bound at which a node needs no splitting. Most of ``tol`` is left for rounding."""
-    return upper - tol / 10 * gap_scale(upper, size) if upper < math.inf else upper
 
 
 def _require_small(shape: tuple[int, ...]) -> None:

@@ -31,24 +31,27 @@ class Search:
     bound most: one child for each of them being the first inlier, and one for all being outliers.
     """
 
-    def __init__(self, Y: Array, r: int, q: int, omega: float) -> None:
-        self._Y, self._r, self._q, self._omega = Y, r, q, omega
+    def __init__(self, Y: Array, r: int, q: int, omega: float, tol: float) -> None:
+        self._Y, self._r, self._q, self._omega, self._tol = Y, r, q, omega, tol
+        squares = np.sort((Y**2).sum(axis=1))[::-1]
+        self._noise = 2.0**-51 * math.sqrt(omega * squares[:q].sum() + squares[q:].sum())
         self._everyone = (1 << len(Y)) - 1
         self._open: list[tuple[float, Node, list[int]]] = []
         self._splits: dict[Node, list[int]] = {}
         self.n_nodes = 0
-        self.upper, self.best_inliers = math.inf, 0
+        self._upper, self.best_inliers = math.inf, 0
         self._visit([Node(0, 0)])
 
     @property
-    def lower(self) -> float:
-        """The least bound of any leaf."""
-        return min(self._open[0][0], self.upper) if self._open else self.upper
+    def finished(self) -> bool:
+        """Whether every leaf is within a tenth of ``tol``, or rounding, of the best answer."""
+        enough = math.sqrt(self._upper * (1 - self._tol / 10)) - self._noise
+        return not self._open or math.sqrt(self._open[0][0]) >= enough
 
-    def advance(self, below: float) -> None:
-        """Split a batch of the lowest nodes among those with bounds ``below`` a level."""
+    def advance(self) -> None:
+        """Split a batch of the nodes with the lowest bounds."""
         children: list[Node] = []
-        while self.lower < below and len(children) < min(STACK_CELLS / self._Y.size, 256):
+        while not self.finished and len(children) < min(STACK_CELLS / self._Y.size, 256):
             _, node, rows = heapq.heappop(self._open)
             self._splits[node] = rows
             children += _children(node, rows)
@@ -80,10 +83,10 @@ class Search:
         worst = np.argsort(-misfits, axis=1, kind="stable")[:, :q].tolist()
         self.n_nodes += len(nodes)
         for node, inliers, bound, rows in zip(nodes, known, bounds.tolist(), worst, strict=True):
-            if bound >= self.upper:
+            if bound >= self._upper:
                 continue
             if inliers.bit_count() == n - q:
-                self.upper, self.best_inliers = bound, inliers
+                self._upper, self.best_inliers = bound, inliers
             else:
                 heapq.heappush(self._open, (bound, node, rows[: q - node.outliers.bit_count()]))
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certificates.linalg import svd
+from certificates.roc_local import NOISE
 from certificates.roc_rules import Rule
 from certificates.rounding import UNDERFLOW, frobenius, row_norms
 from certificates.validation import Array
@@ -33,6 +34,11 @@ class Iterate(NamedTuple):
     value: float
 
 
+class _Metric(NamedTuple):
+    root: Array  # F with FᵀF = (C + δI)⁻¹, for the weighted scatter C and its mean δ along V⊥
+    noise: float  # what rounding may leave in the norm of the residuals
+
+
 class _Slope(NamedTuple):
     gradient: Array
     direction: Array  # the gradient over the curvature
@@ -41,7 +47,7 @@ class _Slope(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """The objective on ``Y`` as a function of V⊥. S has ``q`` cells; for None, a penalty decides."""
+    """The objective on ``Y`` as a function of V⊥. S has ``q`` cells, or for None a penalty."""
 
     Y: Array
     by_rows: bool
@@ -74,7 +80,8 @@ class Objective:
         left, right = np.linalg.qr(point.complement.T)  # rounding drifts off the manifold
         U = (left * np.copysign(1.0, np.diag(right))).T
         point = self.recentred(self.at(U, point.center))
-        metric = self._inverse_curvature(point)
+        metric = self._metric(point)
+        blur = 1e-14 * point.value + metric.noise * math.sqrt(_misfit(point)) / 4
         slope, tau, ceiling = self._slope(point, metric), 1.0, point.value
         best = point, slope.defect
         for k in range(STEPS):
@@ -83,35 +90,35 @@ class Objective:
             rate = float(np.vdot(slope.gradient, slope.direction))
             for _ in range(8):  # non-monotone: no worse than the worst of the round, its first
                 trial = self.at(cayley(point.complement, slope.direction, tau), point.center)
-                if trial.value <= ceiling * (1 + 1e-14) - SUFFICIENT * tau * rate:
+                if trial.value <= ceiling + blur - SUFFICIENT * tau * rate:
                     break
                 tau *= BACKTRACK
             else:
                 break
             point, before, slope = trial, slope, self._slope(trial, metric)
             tau = _barzilai_borwein(tau, before, slope, long=k % 2 == 0)
-            if point.value <= best[0].value * (1 + 1e-14):
+            if point.value <= best[0].value + blur:
                 best = point, slope.defect
         return best
 
-    def _inverse_curvature(self, point: Iterate) -> Array:
-        """F with FᵀF = (C + δI)⁻¹, for the weighted scatter C and its mean δ along V⊥."""
+    def _metric(self, point: Iterate) -> _Metric:
         weights = point.weights.mean(axis=1, keepdims=True)
         A = np.sqrt(weights) * (self.Y - point.center)
         padding = np.zeros((max(A.shape[1] - len(A), 0), A.shape[1]))
         _, s, Vt = svd(np.vstack([np.linalg.qr(A, mode="r"), padding]))
-        delta = _misfit(point) / len(point.complement) + (2.0**-52 * s[0]) ** 2 + UNDERFLOW
-        scaled: Array = Vt / np.sqrt(s**2 + delta)[:, None]
-        return scaled
+        offset = math.sqrt(weights.sum()) * frobenius(point.center[None])
+        noise = NOISE / 8 * (frobenius(A) + offset)
+        delta = _misfit(point) / len(point.complement) + noise**2 + UNDERFLOW
+        return _Metric(Vt / np.sqrt(s**2 + delta)[:, None], noise)
 
-    def _slope(self, point: Iterate, metric: Array) -> _Slope:
+    def _slope(self, point: Iterate, metric: _Metric) -> _Slope:
         """The Riemannian gradient (10): a tilt towards the components, and a turn within V⊥."""
         U, center, Z, _, weights, _ = point
         psi, misfit = weights * Z, _misfit(point) + UNDERFLOW
         G = psi.T @ (self.Y - center)
         inner = G @ U.T
         gradient = G - inner @ U
-        direction = gradient @ metric.T @ metric
+        direction = gradient @ metric.root.T @ metric.root
         direction -= (direction @ U.T) @ U
         if not self.by_rows:  # row type does not depend on the basis of the complement
             cross = weights.T @ Z**2
@@ -121,7 +128,7 @@ class Objective:
             direction += ((inner - inner.T) / curvature) @ U
         pull = psi.sum(axis=0) / np.sqrt(weights.sum(axis=0) + UNDERFLOW)
         steepness = math.hypot(math.sqrt(abs(np.vdot(gradient, direction))), frobenius(pull[None]))
-        return _Slope(gradient, direction, steepness / math.sqrt(misfit))
+        return _Slope(gradient, direction, (steepness - metric.noise) / math.sqrt(misfit))
 
 
 def cayley(U: Array, direction: Array, tau: float) -> Array:

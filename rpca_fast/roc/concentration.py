@@ -55,7 +55,7 @@ def _concentrate(run: Run, flat: Flat) -> tuple[float, Answer]:
     (n, p), q = run.rows.shape, run.q
     reach = min(max(n // 64, 16), BORDER_CELLS // (2 * p), q, n - q)
     ranking = _rank(run, flat, reach)
-    factored = False
+    outliers, factored = ranking.outliers, False
     while run.running():
         before = ranking.value
         flat, outliers, factored = _refit(run, flat, ranking, factored)
@@ -64,7 +64,7 @@ def _concentrate(run: Run, flat: Flat) -> tuple[float, Answer]:
         # Rounding can make rows that tie change places for ever, but not lower the value.
         if np.array_equal(ranking.outliers, outliers) or not ranking.value < before:
             break
-    return ranking.value, Answer(flat, ranking.outliers)
+    return ranking.value, Answer(flat, outliers)
 
 
 class _Ranking(NamedTuple):
@@ -108,6 +108,8 @@ def _refit(run: Run, flat: Flat, ranking: _Ranking, factored: bool) -> tuple[Fla
     for _ in range(BORDER_STEPS):
         moments = settled + Moments.of(B, np.where(flagged, omega, 1.0), origin, factored)
         refitted, error = moments.fit(origin, run.r)
+        if np.abs(origin).max() > 8 * (np.abs(refitted.center).max() + run.rows.sizes.typical_row):
+            return _refit(run, refitted, ranking, factored)  # the new centre lost digits to the old
         if not error <= run.tol / 100:
             return _refit(run, flat, ranking, factored=True)
         used, flagged = flagged, mark_largest(refitted.squared_distances(B), int(flagged.sum()))

@@ -11,7 +11,7 @@ from certificates.validation import Array, as_matrix
 
 
 def robust_adjusted_variance(X: Any, components: Any, outliers: Any = ()) -> Array:
-    """The share of the regular rows' variance that lies in the span of the first 1, 2, … components.
+    """The share of the regular rows' variance in the span of the first 1, 2, … components.
 
     The regular rows are those not in ``outliers`` (counted from 0), about their own mean. The rows
     of ``components`` may come from any method, and need not be orthonormal. ``X`` may be streamed.
