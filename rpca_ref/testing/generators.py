@@ -167,7 +167,7 @@ def _turn(A: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
     p = A.shape[1]
     stacked = np.vstack([np.eye(k, p), A])
     if p > len(stacked):
-        stacked = np.linalg.qr(stacked.T, mode="r").T
+        stacked = np.linalg.qr(stacked.T).R.T
     turned = stacked @ orthonormal_rows(stacked.shape[1], p, rng)
     return turned[k:], _signed(turned[:k])
 
