@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from certificates.rounding import UNIT_ROUNDOFF, clip_rows, frobenius
+from certificates.rounding import UNIT_ROUNDOFF, clip_rows, frobenius, row_norms
 from certificates.validation import Array
 
 from .balance import Balance, first_mu
@@ -30,9 +30,9 @@ def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterat
     instance = bounds.instance
     X, (b, _, a, _) = instance.X, instance.penalty
     mu = first_mu(instance)
-    balance = Balance(mu, X.shape, gradual=False)
+    balance = Balance(patient=True)
     A = bounds.L.dense() if warm else np.zeros(X.shape)
-    Y, Z = (bounds.Q[0], bounds.Q.sum(axis=0)) if warm else (A, A)
+    Y, Z = (bounds.dual[0].copy(), bounds.dual[-1].copy()) if warm else (A, A)
     kept, change = A, np.inf  # kept = X − E
     while True:
         # Lines 4–11: minimise ‖A‖_* + a‖A‖₂,₁ + μ/2 ‖A − G‖².
@@ -53,14 +53,18 @@ def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterat
         # Lines 12–14: what the clipping takes off is E.
         U = clip_rows(X - A + Y / mu, b / mu)
         last, kept = kept, A + U - Y / mu
-        change = float(np.hypot(frobenius(kept - A), frobenius(kept - last))) + inner_change
+        moves = frobenius(kept - last), frobenius(kept - A)
+        change = float(np.hypot(*moves)) + inner_change
         Y = mu * U
         yield Step(
             change * mu**0.5 * bounds.scale**-0.5, partial(_point, L, Y, Z, instance.n_terms)
         )
         if change <= UNIT_ROUNDOFF * L.nuclear:
             return
-        mu *= balance.factor(kept, U, mu)
+        settled = b * row_norms(kept - A).sum() < bounds.tol * bounds.scale
+        mu *= balance.factor(*moves, settled)
+        if balance.cooling:
+            bounds.offer_primal(L)
 
 
 def _point(L: Factors, Y: Array, Z: Array, n_terms: int) -> tuple[Factors, Array]:

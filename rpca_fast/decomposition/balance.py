@@ -2,13 +2,10 @@
 
 import math
 
-import numpy as np
-
-from certificates.validation import Array
-
 from .instance import Instance
 
-SAMPLE_CELLS = 2**16
+RANGE = 1e16  # μ stays within this factor of its first value
+COOLING = 16.0
 
 
 def first_mu(instance: Instance) -> float:
@@ -17,30 +14,54 @@ def first_mu(instance: Instance) -> float:
 
 
 class Balance:
-    """Steers μ towards (how far the dual moved) / (how far the primal moved).
+    """Steers μ so that the primal point and the dual over μ move equally far in a step.
 
-    This is the primal weight of Applegate et al. (2021). Changes grow rarer as the run goes on,
-    and μ stays within fixed limits. A large problem is judged by a sample of its rows.
+    This is residual balancing (He, Yang and Wang 2000), with changes that grow rarer as the run
+    goes on. It tends to a large μ, which suits the primal point and leaves the dual behind. So once
+    the primal point has settled, μ is cut, to let the dual catch up.
+
+    A ``patient`` balance makes fewer and larger changes, for iterations that must restart at each.
     """
 
-    def __init__(self, mu: float, shape: tuple[int, ...], gradual: bool) -> None:
-        self._limits = 1e-16 * mu, 1e16 * mu
-        self._rows = np.s_[..., :: 1 + math.prod(shape) // SAMPLE_CELLS, :]
-        self._last: tuple[Array, Array] | None = None
-        self._calls, self._due = 0, 5
-        self._gradual = gradual
+    def __init__(self, patient: bool) -> None:
+        self._patient = patient
+        self._log_ratios: list[float] = []
+        self._cuts: list[float] = []
+        self._calls, self._due, self._may_cool = 0, 5 if patient else 1, 8
+        self._level = 1.0
 
-    def factor(self, primal: Array, scaled_dual: Array, mu: float) -> float:
-        """What to multiply μ by, given this iteration's primal point and its dual over μ."""
+    @property
+    def watching(self) -> bool:
+        """Whether the next call of `factor` looks at its arguments."""
+        return self._calls + (5 if self._patient else 1) >= self._due
+
+    @property
+    def cooling(self) -> bool:
+        """Whether the last call began to cut μ, so that its primal point is worth keeping."""
+        return self._may_cool == 2 * self._calls + 10
+
+    def factor(self, primal_move: float, dual_move: float, settled: bool = False) -> float:
+        """What to multiply μ by after this iteration."""
+        watching = self.watching
         self._calls += 1
-        if self._calls < self._due:
+        if watching:
+            self._log_ratios.append(math.log((dual_move + 1e-150) / (primal_move + 1e-150)))
+            if settled and self._calls >= self._may_cool:
+                self._cuts = [1 / COOLING] if self._patient else [COOLING**-0.25] * 4
+                self._may_cool = 2 * self._calls + 10
+        if self._cuts:
+            factor, wait = self._cuts.pop(), max(5, self._calls // 6)
+        elif self._calls < self._due:
             return 1.0
-        self._due += max(5, self._calls // 5)
-        now = primal[self._rows].copy(), mu * scaled_dual[self._rows]
-        last, self._last = self._last, now
-        if last is None:
+        else:
+            factor = math.exp(sum(self._log_ratios) / len(self._log_ratios) / 2)
+            if self._patient:
+                factor = 1.0 if 1 / 1.5 < factor < 1.5 else min(max(factor, 1 / 5), 5)
+                wait = max(5, self._calls // 6)
+            else:
+                factor, wait = min(max(factor, 1 / 1.5), 1.5), 1 + self._calls // 20
+        self._log_ratios, self._due = [], self._calls + wait
+        if not 1 / RANGE < self._level * factor < RANGE:
             return 1.0
-        primal_move, dual_move = (np.linalg.norm(x - y) for x, y in zip(now, last, strict=True))
-        factor = min(max(math.sqrt(dual_move / (mu * primal_move + 1e-150)), 0.2), 5)
-        allowed = self._limits[0] <= mu * factor <= self._limits[1]
-        return factor if allowed and not 1 / 1.5 < factor < 1.5 else 1.0
+        self._level *= factor
+        return factor

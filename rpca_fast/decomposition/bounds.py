@@ -10,7 +10,7 @@ from certificates.solution import gap_scale
 from certificates.validation import Array
 
 from .instance import Instance
-from .thresholding import Factors, gram_svd, spectral_norm
+from .thresholding import Factors, beyond_one, spectral_norm
 
 ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave room for rounding
 
@@ -18,27 +18,26 @@ ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave 
 class Step(NamedTuple):
     """One iteration of a method.
 
-    ``residual`` is cheap and roughly proportional to the gap. ``point`` gives L and the stacked
-    dual Q, neither of which need be feasible; Q is the caller's to overwrite.
+    ``residual`` is cheap and roughly proportional to the gap; None asks for the gap itself.
+    ``point`` gives L and the stacked dual Q, neither of which need be feasible. It may be called
+    once, before the next step, and Q is the caller's to overwrite.
     """
 
-    residual: float
+    residual: float | None
     point: Callable[[], tuple[Factors, Array]]
 
 
 class Bounds:
-    """Holds the best L and the best feasible Q. It starts from L = 0 and that point's dual."""
+    """Holds the best L, and the best feasible dual as ``dual[0]`` = Y and ``dual[-1]`` = Z."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, tol: float) -> None:
         X, (b, _, a, _) = instance.X, instance.penalty
         n, p = X.shape
-        self.instance = instance
+        self.instance, self.tol = instance, tol
         self.size = min(1 + a, b) * frobenius(X)
         self.L = Factors(np.empty((n, 0)), np.empty((0, p)), 0.0)
-        self.upper = instance.cost(np.zeros((n, p)))
-        self.Q, self.lower = np.zeros((instance.n_terms, n, p)), 0.0
-        if self.upper:
-            self.offer_dual(_dual_at_zero(instance), polish=False)
+        self.upper = instance.value(self.L)
+        self.dual, self.lower = np.zeros((instance.n_terms, n, p)), 0.0
 
     @property
     def scale(self) -> float:
@@ -50,53 +49,57 @@ class Bounds:
         """The relative gap."""
         return max(self.upper - self.lower, 0) / self.scale
 
-    def value(self, L: Factors) -> float:
-        """The objective at L."""
-        return L.nuclear + self.instance.cost(L.dense())
+    def parts(self, rows: slice) -> Array:
+        """These rows of the best dual, as its parts Q."""
+        return np.diff(self.dual[:, rows], axis=0, prepend=0)
 
     def offer(self, L: Factors, Q: Array) -> None:
         """Keep either point if it improves its bound."""
-        if (value := self.value(L)) < self.upper:
-            self.L, self.upper = L, value
+        self.offer_primal(L)
         self.offer_dual(Q)
 
+    def offer_primal(self, L: Factors) -> None:
+        """Keep L if it improves the upper bound."""
+        if (value := self.instance.value(L)) < self.upper:
+            self.L, self.upper = L, value
+
     def offer_dual(self, Q: Array, polish: bool = True) -> None:
-        """Make Q feasible in place, and keep it if it improves the lower bound.
+        """Make Q feasible in place, and keep a copy if it improves the lower bound.
 
         Dividing Q by ‖Z‖₂ costs that share of the whole objective. Polishing shrinks only the
         directions in which Z is too long, which is far cheaper where they carry little of X.
         """
         instance, (b, entrywise, a, _) = self.instance, self.instance.penalty
-        instance.clip(instance.hide(Q[0]), b)
-        if a:
-            instance.clip(Q[1], a)
-        Z = Q[0] + Q[1] if a else Q[0]
-        if polish and len(Z) >= Z.shape[1]:
-            s, V = gram_svd(Z)
-            long = V[:, s > 1]
-            cut = (long * (1 - 1 / s[s > 1])).T
-            for part in Q:
-                part -= part @ (long @ cut) if 2 * len(cut) > len(V) else (part @ long) @ cut
+        for rows in instance.blocks:
+            instance.clip(instance.hide(Q[0, rows], rows), b)
+            if a:
+                np.add(instance.clip(Q[1, rows], a), Q[0, rows], out=Q[1, rows])
+        feasible = False
+        if polish and len(Q[0]) >= Q.shape[2]:
             # A contraction from the right cannot lengthen a row, but it can an entry.
-            if entrywise or instance.observed is not None:
-                instance.clip(instance.hide(Q[0]), b)
-                Q /= max(1, spectral_norm(Q[0]))
-        else:
-            Q /= max(1, spectral_norm(Z))
-        if (value := instance.dual_value(Q[0])) > self.lower:
-            self.Q, self.lower = Q, value
+            feasible = not entrywise and instance.observed is None
+            s, long = beyond_one(Q[-1])
+            cut = (long * (1 - 1 / s)).T
+            for rows in instance.blocks:
+                Q[:, rows] -= Q[:, rows] @ long @ cut
+                if not feasible:
+                    instance.clip(instance.hide(Q[0, rows], rows), b)
+        shrink = 1.0 if feasible else max(1, spectral_norm(Q[-1]))
+        if (value := instance.dual_value(Q[0]) / shrink) > self.lower:
+            self.lower = value
+            np.divide(Q, shrink, out=self.dual)
 
 
-def _dual_at_zero(instance: Instance) -> Array:
+def dual_at_zero(instance: Instance) -> Array:
     """The dual that proves L = 0 optimal, if it is and X has no cell that is zero."""
     X, (b, _, a, eta) = instance.X, instance.penalty
-    level = instance.noise_level(X) if eta else 0.0
+    sizes = instance.cells(X)
+    level = instance.noise_level(sizes) if eta else 0.0
     Q = np.empty((instance.n_terms, *X.shape))
-    np.divide(X, np.maximum(instance.cells(X), max(level, 1e-150)), out=Q[0])
+    np.divide(X, sizes.clip(max(level, 1e-150), out=sizes), out=Q[0])
     if a:
-        Q[1] = -min(a, b) * Q[0]
-    Q[0] *= b
-    Q *= 1 - ROOM
+        np.multiply(Q[0], -min(a, b) * (1 - ROOM), out=Q[1])
+    Q[0] *= b * (1 - ROOM)
     return Q
 
 

@@ -14,7 +14,7 @@ from certificates.validation import Array
 
 from ..monitor import Callback, Monitor, generator
 from ..row_space import RowSpace
-from .bounds import Bounds, Step, point_without_corruption
+from .bounds import Bounds, Step, dual_at_zero, point_without_corruption
 from .instance import Instance
 from .methods import steps_of
 from .thresholding import Factors, thin_svd
@@ -53,17 +53,19 @@ def _search(
 ) -> DecompositionSolution:
     """Return the best point found. The working arrays are freed before the checker needs room."""
     frame = _Frame(problem, monitor.rows)
-    bounds = Bounds(frame.instance)
+    bounds = Bounds(frame.instance, monitor.tol)
+    if bounds.upper:
+        bounds.offer_dual(dual_at_zero(frame.instance), polish=False)
     if start is not None:
         bounds.offer(*frame.enter(start))
     if frame.corruption_never_pays and frame.instance.is_plain:
         bounds.offer(*point_without_corruption(frame.instance))
-    steps = steps_of(monitor, bounds, rng, warm=start is not None)
     if not monitor.promising(bounds.lower, bounds.upper, bounds.size):
-        _follow(steps, bounds, monitor)
-    del steps
-    L = thin_svd(bounds.L) if frame.corruption_never_pays else _trimmed(bounds, monitor.tol)
-    return frame.leave(L, bounds.Q)
+        _follow(steps_of(monitor, bounds, rng, warm=start is not None), bounds, monitor)
+    elif monitor.method == "auto":
+        monitor.method = "admm"
+    L = thin_svd(bounds.L) if frame.corruption_never_pays else _trimmed(bounds)
+    return frame.leave(L, bounds.dual)
 
 
 def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> None:
@@ -72,32 +74,36 @@ def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> Non
     The bounds cost more than a step. They are computed when the step's residual, scaled by how it
     last compared with the gap, says that the gap may have closed, and otherwise ever more rarely.
     """
-    gap_per_residual, due = 0.1, 8
+    gap_per_residual, due, earliest, misses = 0.1, 10, 0, 0
     unseen: Callable[[], tuple[Factors, Array]] | None = None
     while monitor.running():
         if (step := next(steps, None)) is None:
             monitor.give_up()
             return
         unseen = step.point
-        if step.residual * gap_per_residual <= monitor.tol or monitor.n_iter >= due:
+        k, residual = monitor.n_iter, step.residual
+        hopeful = residual is not None and residual * gap_per_residual <= monitor.tol
+        if residual is None or k >= (earliest if hopeful else due):
             bounds.offer(*unseen())
-            unseen, due = None, monitor.n_iter + max(8, monitor.n_iter // 4)
-            gap_per_residual = 0.8 * bounds.gap / step.residual if step.residual else 0.1
+            misses += hopeful
+            unseen, earliest, due = None, k + min(misses, 1 + k // 8), k + max(10, k // 3)
+            gap_per_residual = 0.8 * bounds.gap / residual if residual else gap_per_residual
         if monitor.promising(bounds.lower, bounds.upper, bounds.size):
             return
     if unseen is not None:
         bounds.offer(*unseen())
 
 
-def _trimmed(bounds: Bounds, tol: float) -> tuple[Array, Array, Array]:
+def _trimmed(bounds: Bounds) -> tuple[Array, Array, Array]:
     """The best L as a thin SVD, less any tiny singular values that the gap can do without."""
     U, s, Vt = thin_svd(bounds.L)
+    tol = bounds.tol
     highest = bounds.lower + 0.95 * tol * bounds.scale
     for tiny in (math.sqrt(tol) / 10, tol, 1e-13):
         r = int(np.count_nonzero(s > tiny * s.max(initial=0)))
         if r == len(s):
             break
-        if bounds.value(Factors(U[:, :r] * s[:r], Vt[:r], float(s[:r].sum()))) <= highest:
+        if bounds.instance.value(Factors(U[:, :r] * s[:r], Vt[:r], float(s[:r].sum()))) <= highest:
             return U[:, :r], s[:r], Vt[:r]
     return U, s, Vt
 
@@ -143,8 +149,8 @@ class _Frame:
         Z = Y if start.spectral_dual is None else self._in(start.spectral_dual)
         return L, np.array([Y, Z - Y][: self.instance.n_terms], order="C")
 
-    def leave(self, L: tuple[Array, Array, Array], Q: Array) -> DecompositionSolution:
-        """The thin SVD of L and the dual Q as a solution for the caller's data."""
+    def leave(self, L: tuple[Array, Array, Array], dual: Array) -> DecompositionSolution:
+        """The thin SVD of L and the dual (Y, Z) as a solution for the caller's data."""
         U, s, Vt = L
         if self.corruption_never_pays and not self.instance.is_plain:
             # What corruption is left costs less as a part of L.
@@ -161,6 +167,6 @@ class _Frame:
             singular_values=s * self._rows.unit,
             components=Vt,
             corruption=corruption,
-            dual=np.ascontiguousarray(self._out(Q[0])),
-            spectral_dual=self._out(Q[0] + Q[1]) if len(Q) > 1 else None,
+            dual=np.ascontiguousarray(self._out(dual[0])),
+            spectral_dual=self._out(dual[1]) if len(dual) > 1 else None,
         )

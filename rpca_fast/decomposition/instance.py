@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,11 @@ from scipy.optimize import brentq
 from certificates.decomposition import Penalty
 from certificates.rounding import frobenius, row_norms
 from certificates.validation import Array
+
+from .thresholding import Factors
+
+BLOCK_CELLS, LOWEST_BLOCK = 2**15, 32  # a block and its few temporaries stay in the cache
+EVERY_ROW = slice(None)
 
 
 @dataclass(frozen=True)
@@ -34,15 +40,26 @@ class Instance:
         """Whether every entry is observed, and without noise."""
         return self.observed is None and not self.penalty.eta
 
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """The rows, in blocks."""
+        n, p = self.X.shape
+        height = max(BLOCK_CELLS // p, LOWEST_BLOCK)
+        return [slice(start, start + height) for start in range(0, n, height)]
+
     def cells(self, A: Array) -> Array:
         """The size of each cell, in a shape that broadcasts against ``A``."""
         return np.abs(A) if self.penalty.entrywise else row_norms(A)[:, None]
 
-    def hide(self, A: Array) -> Array:
+    def hide(self, A: Array, rows: slice = EVERY_ROW) -> Array:
         """Zero the missing entries of ``A`` in place."""
         if self.observed is not None:
-            A *= self.observed
+            A *= self.observed[rows]
         return A
+
+    def residual(self, L: Array, rows: slice = EVERY_ROW, out: Array | None = None) -> Array:
+        """X − L on these rows, and zero where X is missing."""
+        return self.hide(np.subtract(self.X[rows], L, out=out), rows)
 
     def clip(self, A: Array, limit: float) -> Array:
         """Shorten each cell of ``A`` to ``limit`` in place."""
@@ -51,35 +68,61 @@ class Instance:
         A *= limit / np.maximum(self.cells(A), limit)
         return A
 
-    def prox_dual(self, T: Array, mu: float) -> Array:
-        """Turn T = X − L + Y/μ in place into the next Y/μ; what is taken off is the corruption."""
-        limit, eta = self.penalty.b / mu, self.penalty.eta
-        self.hide(T)
+    def pull(self, V: Array, rows: slice, mu: float, share: float) -> Array:
+        """How far each term's proximal map, with step 1/μ, moves these rows of its own V[k].
+
+        Times μ this is a dual whose cells are feasible. ``share`` is from `share_beyond_noise`.
+        """
+        b, _, a, eta = self.penalty
+        U = np.empty_like(V)
+        residual = self.residual(V[0], rows, out=U[0])
         if eta:
-            T *= _share_beyond_noise(self.cells(T).ravel(), limit, eta)
-        return self.clip(T, limit)
+            residual *= share
+        self.clip(residual, b / mu)
+        if a:
+            self.clip(np.negative(V[1], out=U[1]), a / mu)
+        return U
+
+    def share_beyond_noise(self, V: Array, mu: float) -> float:
+        """The ρ for which U = clip(ρ(X − V[0])) leaves noise (1/ρ − 1)U of norm η, or else 0."""
+        limit, eta = self.penalty.b / mu, self.penalty.eta
+        if not eta:
+            return 1.0
+        sizes = np.concatenate([row_norms(self.residual(V[0, rows], rows)) for rows in self.blocks])
+
+        def excess(rho: float) -> float:
+            kept = np.minimum(sizes, limit / rho) if rho else sizes
+            return (1 - rho) * math.sqrt(kept @ kept) - eta
+
+        return float(brentq(excess, 0.0, 1.0, xtol=1e-300, disp=False)) if excess(0.0) > 0 else 0.0
 
     def corruption(self, L: Array) -> Array:
         """Overwrite L with the cheapest corruption that goes with it."""
-        residual = self.hide(np.subtract(self.X, L, out=L))
-        if self.penalty.eta and (level := self.noise_level(residual)):
-            residual -= self.clip(residual.copy(), level)
+        residual = self.residual(L, out=L)
+        if self.penalty.eta:
+            sizes = self.cells(residual)
+            if level := self.noise_level(sizes):
+                residual *= 1 - level / np.maximum(sizes, level)
         return residual
 
-    def noise_level(self, residual: Array) -> float:
-        """The θ at which the cells, each cut down to θ, have norm η; the longest if none does."""
-        squares = np.sort(self.cells(residual), axis=None) ** 2
+    def noise_level(self, sizes: Array) -> float:
+        """The θ at which cells of these sizes, cut down to θ, have norm η; or the longest."""
+        squares = np.sort(sizes, axis=None) ** 2
         below = np.concatenate([[0.0], np.cumsum(squares[:-1])])
         levels = (self.penalty.eta**2 - below) / np.arange(len(squares), 0, -1)
         return math.sqrt(min(levels.max(), squares[-1]))
 
-    def cost(self, L: Array) -> float:
-        """The objective without the nuclear norm. L is overwritten."""
-        a, b = self.penalty.a, self.penalty.b
-        row_cost = a * row_norms(L).sum() if a else 0.0
-        C = self.corruption(L)
-        sizes = np.abs(C, out=C) if self.penalty.entrywise else row_norms(C)
-        return float(row_cost + b * sizes.sum())
+    def value(self, L: Factors) -> float:
+        """The objective at L."""
+        b, _, a, eta = self.penalty
+        total, sizes = L.nuclear, np.empty(len(self.X))
+        for rows in self.blocks:
+            block = L.dense(rows)
+            total += a * row_norms(block).sum() if a else 0.0
+            sizes[rows] = self.cells(self.residual(block, rows, out=block)).sum(axis=1)
+        if eta:
+            sizes = np.maximum(sizes - self.noise_level(sizes), 0)
+        return float(total + b * sizes.sum())
 
     def dual_value(self, Y: Array) -> float:
         """⟨Y, X⟩ − η‖Y‖_F, a lower bound if Y is feasible."""
@@ -88,16 +131,9 @@ class Instance:
 
     def typical_cell(self) -> float:
         """The median size of the cells of X that are not zero."""
-        sizes = self.cells(self.X).ravel()
-        sizes = sizes[sizes > 0]
-        return float(np.median(sizes[:: 1 + len(sizes) // 50_000]))
-
-
-def _share_beyond_noise(sizes: Array, limit: float, eta: float) -> float:
-    """The ρ for which U = clip(ρT) leaves noise (1/ρ − 1)U of norm η; 0 if T is all noise."""
-
-    def excess(rho: float) -> float:
-        kept = np.minimum(sizes, limit / rho) if rho else sizes
-        return (1 - rho) * math.sqrt(kept @ kept) - eta
-
-    return float(brentq(excess, 0.0, 1.0, xtol=1e-300, disp=False)) if excess(0.0) > 0 else 0.0
+        samples = []
+        for rows in self.blocks:
+            sizes = self.cells(self.X[rows])
+            sizes = sizes[sizes > 0]
+            samples.append(sizes[:: 1 + len(self.blocks) // 2].copy())
+        return float(np.median(np.concatenate(samples)))

@@ -10,8 +10,8 @@ p(p + 1)/2 unknowns. The steps are Mehrotra's predictor and corrector.
 """
 
 from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -25,7 +25,6 @@ from .instance import Instance
 from .thresholding import Factors, spectral_norm
 
 MOST_STEPS = 100
-MOST_BYTES = 2**30
 
 
 class _Point(NamedTuple):
@@ -41,12 +40,6 @@ class _Point(NamedTuple):
 
     def complementarity(self) -> float:
         return float(np.vdot(self.slack, self.multiplier) + np.vdot(self.W, self.S))
-
-
-def bytes_needed(instance: Instance) -> int:
-    """About how much memory a step takes."""
-    n, p = instance.X.shape
-    return 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4)
 
 
 def interior_point(bounds: Bounds) -> Iterator[Step]:
@@ -65,7 +58,7 @@ def interior_point(bounds: Bounds) -> Iterator[Step]:
                 point = point.moved(step, equations.longest(step, 0.95))
         except (np.linalg.LinAlgError, FloatingPointError):
             return
-        yield Step(0.0, partial(_answer, point, instance))
+        yield Step(None, partial(_answer, point, instance))
 
 
 def _start(instance: Instance) -> _Point:
@@ -90,6 +83,16 @@ def _answer(point: _Point, instance: Instance) -> tuple[Factors, Array]:
     return Factors.of(Q.sum(axis=0) @ point.S), Q
 
 
+@lru_cache(maxsize=1)
+def _rearrangement(p: int) -> tuple[Any, Any]:
+    """For row (i, j) and column (k, l), the places of ((i, k), (j, l)) and ((i, l), (j, k))."""
+    i, j = np.triu_indices(p)
+    pair = np.empty((p, p), dtype=np.intp)
+    pair[i, j] = pair[j, i] = np.arange(len(i))
+    first, second = len(i) * pair[i], pair[j]
+    return (first[:, i] + second[:, j]).copy(), (first[:, j] + second[:, i]).copy()
+
+
 class _Newton:
     """Newton's equations at one point, factored once for the predictor and the corrector."""
 
@@ -109,9 +112,10 @@ class _Newton:
         self.W_misfit = np.eye(p) - Z.T @ Z - point.W
 
         self.row_inverses = self._invert_rows(instance, ridge)
-        inverses = self.row_inverses.reshape(n, terms, p, terms, p).sum(axis=(1, 3))
+        blocks = self.row_inverses.reshape(n, terms, p, terms, p)
+        inverses = blocks.sum(axis=(1, 3)) if terms > 1 else self.row_inverses
         self.upper = np.triu_indices(p)
-        self.factor = scipy.linalg.cho_factor(self._schur_complement(inverses), overwrite_a=True)
+        self.factor = scipy.linalg.cho_factor(self._schur_complement(inverses).T, overwrite_a=True)
 
         # η‖Q‖ has curvature ``ridge`` in every direction but Q's own: Sherman–Morrison undoes that.
         self.radial = None
@@ -138,12 +142,11 @@ class _Newton:
     def _schur_complement(self, inverses: Array) -> Array:
         """The matrix of ΔS ↦ G ΔS G + 2 sym Σ zzᵀ ΔS H⁻¹, on upper triangles."""
         (i, j), Z, G = self.upper, self.Z, self.spectral.metric
-        sums = (2 * Z[:, i] * Z[:, j]).T @ inverses[:, i, j] + np.outer(G[i, j], G[i, j])
-        sums += sums.T
-        pair = np.empty(G.shape, dtype=np.intp)
-        pair[i, j] = pair[j, i] = np.arange(len(i))
-        first, second = pair[i], pair[j]
-        schur: Array = sums[first[:, i], second[:, j]] + sums[first[:, j], second[:, i]]
+        columns, triangles = Z.T.copy(), inverses.reshape(len(Z), -1).take(i * len(G) + j, axis=1)
+        sums = ((2 * columns)[i] * columns[j]) @ triangles + np.outer(G[i, j], G[i, j])
+        sums = sums + sums.T
+        straight, crossed = _rearrangement(len(G))
+        schur: Array = sums.take(straight) + sums.take(crossed)
         return schur
 
     def _by_rows(self, force: Array) -> Array:
@@ -155,7 +158,9 @@ class _Newton:
         """Solve H ΔQ + Z ΔS = force and G ΔS G − 2 sym ZᵀΔZ = W_offset for ΔQ and ΔS."""
         right = 2 * symmetric(self.Z.T @ self._by_rows(force).sum(axis=0)) + W_offset
         half = np.zeros_like(right)
-        half[self.upper] = scipy.linalg.cho_solve(self.factor, right[self.upper])
+        half[self.upper] = scipy.linalg.cho_solve(
+            self.factor, right[self.upper], check_finite=False
+        )
         dS = 4 * symmetric(half)
         return self._by_rows(force - self.Z @ dS), dS
 

@@ -28,9 +28,9 @@ MOST_STEPS, MOST_HALVINGS = 30, 12  # in a whole run; to need more means that f 
 FLOOR = 0.02
 
 
-def newton(bounds: Bounds, tol: float, warm: bool = False) -> Iterator[Step]:
+def newton(bounds: Bounds, warm: bool = False) -> Iterator[Step]:
     """Take projected Newton steps while they work well; if ``warm``, from the best L so far."""
-    X, gamma = bounds.instance.X, bounds.instance.penalty.b
+    X, gamma, tol = bounds.instance.X, bounds.instance.penalty.b, bounds.tol
     p = X.shape[1]
     s, W = gram_svd(bounds.L.dense()) if warm else _first_guess(X, gamma)
     # f has kinks where S is singular, so its eigenvalues keep to a floor that falls with the gap.

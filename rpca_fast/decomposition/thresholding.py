@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from certificates.linalg import svd
 from certificates.rounding import UNIT_ROUNDOFF, row_norms
@@ -27,10 +28,9 @@ class Factors(NamedTuple):
         U, s, Vt = svd(L)
         return cls(U * s, Vt, float(s.sum()))
 
-    def dense(self, out: Array | None = None) -> Array:
-        """L itself."""
-        product: Array = np.matmul(self.scores, self.components, out=out)
-        return product
+    def dense(self, rows: slice = slice(None)) -> Array:
+        """These rows of L."""
+        return self.scores[rows] @ self.components
 
     def transposed(self) -> "Factors":
         """Lᵀ."""
@@ -58,12 +58,12 @@ class Thresholder:
         found = self._partial(A, threshold, error) if self._squaring_is_safe else None
         s, V, AV = found or self._dense(A, threshold)
         rank = int(np.count_nonzero(s > threshold))
-        self._basis = V[:, : rank + SPARE]  # the rank predicted for the next call
+        self._basis = V[:, : rank + SPARE].copy()  # the rank predicted for the next call
         self._squaring_is_safe = s[0] <= self._widest_spread * threshold
         s, V = s[:rank], V[:, :rank]
         kept = 1 - threshold / s
         scores = A @ (V * kept) if AV is None else AV[:, :rank] * kept
-        return Factors(scores, V.T, float(s @ kept))
+        return Factors(scores, V.T.copy(), float(s @ kept))
 
     def _dense(self, A: Array, threshold: float) -> tuple[Array, Array, Array | None]:
         if self._squaring_is_safe:
@@ -105,6 +105,16 @@ def gram_svd(A: Array) -> tuple[Array, Array]:
     """Singular values, falling, and right singular vectors as columns, from AᵀA."""
     squares, V = np.linalg.eigh(A.T @ A)
     return np.sqrt(np.maximum(squares[::-1], 0)), V[:, ::-1]
+
+
+def beyond_one(A: Array) -> tuple[Array, Array]:
+    """The singular values of A that exceed 1, and their right singular vectors as columns."""
+    gram = A.T @ A
+    if len(gram) < SMALLEST_PARTIAL:
+        squares, V = np.linalg.eigh(gram)
+    else:
+        squares, V = scipy.linalg.eigh(gram.T, subset_by_value=(1, np.inf), overwrite_a=True)
+    return np.sqrt(squares[squares > 1]), V[:, squares > 1]
 
 
 def spectral_norm(A: Array) -> float:
