@@ -118,7 +118,7 @@ def judge(
         if most < -tol and not violations:
             violations = ["its objective beats the optimum, which no feasible answer can do"]
         notes = [f"Infeasible: {violation}." for violation in violations]
-        notes += _remarks(found, reference, tol, most)
+        notes += _remarks(found, reference, tol, Interval(least, most))
         if found.kind == LOW_RANK and least > tol:
             notes += _likely_slips(rows, found, value, best, arithmetic)
     return Verdict(
@@ -172,12 +172,12 @@ def _excess(
     return Interval(ratio(value.low, best.high, False), ratio(value.high, best.low, True))
 
 
-def _remarks(found: Answer, reference: Finding, tol: float, most: float) -> list[str]:
+def _remarks(found: Answer, reference: Finding, tol: float, excess: Interval) -> list[str]:
     notes, certificate = [], reference.certificate
     if found.transposed:
         shape = "{} × {}".format(*found.array.shape)
         notes.append(f"The answer was transposed: it is judged as {shape}.")
-    if most <= tol:
+    if excess.high <= tol:
         return notes
     if found.kind in (COMPONENTS, DIRECTION):
         thing = "direction" if found.kind == DIRECTION else "subspace"
@@ -187,7 +187,7 @@ def _remarks(found: Answer, reference: Finding, tol: float, most: float) -> list
         )
     if reference.scale is None:
         notes.append(f"The reference proves nothing here: {certificate.checks[0].note}.")
-    elif certificate.gap > tol / 2:
+    elif certificate.gap > max(tol / 2, excess.low / 100):
         notes.append(
             f"The reference has a gap of {certificate.gap:.1e} on this data; "
             "solve it to a smaller tol for closer bounds."

@@ -14,6 +14,9 @@ FIRST_ITERATIONS, MOST_ITERATIONS = 1_000, 100_000  # of SCS, on one program
 FINEST_EPS = 1e-14
 # An interior-point method holds a dense matrix for each cone. These bound their entries in all.
 QUICK_HESSIANS, LARGEST_HESSIANS = 2e7, 1e8
+ENTRIES_PER_ITERATION = (
+    2_000  # SCS keeps its turn until it has cost about half of what Clarabel will
+)
 SCS_SOLVED, SCS_INTERRUPTED = 1, -5
 
 
@@ -58,10 +61,12 @@ class Solvers:
             self._run(program, self._chosen, {}, {})
             yield
         else:
-            may_switch = self._chosen is None and _hessian_entries(program) <= QUICK_HESSIANS
+            entries, start = _hessian_entries(program), self.n_iter
+            may_switch = self._chosen is None and entries <= QUICK_HESSIANS
             for stalled in self._scs(program, tol):
                 yield
-                if stalled and may_switch and self.seconds_left > 0:
+                worth_it = (self.n_iter - start) * ENTRIES_PER_ITERATION >= entries
+                if may_switch and stalled and worth_it:
                     may_switch = False
                     yield from self._clarabel(program, tol)
 

@@ -131,7 +131,7 @@ def _low_ranks(
     """SVDs of L without the solver's dust: first in its spectrum, then in the corruption."""
     size = rows.sizes.frobenius
     U, s, V = svd(L)
-    for dust in (1e-6, 1e-9):
+    for dust in (1e-5, 1e-7, 1e-9):
         rank = int((s > dust * size).sum())
         yield U[:, :rank], s[:rank], V[:rank]
     small = penalty.cell_norms(C) <= 1e-7 * size
