@@ -14,13 +14,14 @@ from .certificate import Check
 from .roc_rules import Rule
 from .rounding import UNDERFLOW, Arithmetic, frobenius, largest, row_norms
 from .rows import Rows
-from .sources import Peak, Sums
+from .sources import BLOCK_CELLS, Peak, Sums
 from .validation import Array
 
 Indices: TypeAlias = NDArray[np.int64]
 
 # The share of a row's length that rounding may leave in its residual, however good the answer.
 NOISE = 2.0**-47
+SLIDE = 0.01
 
 
 class Point(NamedTuple):
@@ -61,13 +62,14 @@ def survey(rows: Rows, point: Point, rule: Rule, arithmetic: Arithmetic) -> Surv
     spill = math.sqrt(len(V)) + 1 if U is None else 1.0
     slip = defect + arithmetic.error(p + len(V)) * spill * (1 + defect) ** 2
     stretch = 1 + arithmetic.error(p)
-    offset = frobenius(center[None])
+    offset, step = frobenius(center[None]), max(4 * BLOCK_CELLS // p, 1)
 
     def sums(X: Array, span: slice) -> Sums:
         Z = X - center
         T, reach = Z @ V.T, row_norms(Z)[:, None]
         if U is None:
-            Z -= T @ V
+            for first in range(0, len(Z), step):  # a block of wide data may be all of it
+                Z[first : first + step] -= T[first : first + step] @ V
         else:
             Z = Z @ U.T
         t = row_norms(Z)[:, None] if U is None else np.abs(Z)
@@ -118,7 +120,9 @@ def stationarity(
 
     lengths = np.sqrt(np.diag(found.moments))[:, None] + UNDERFLOW
     correlations, pull = found.moments / lengths / lengths.T, found.pull / lengths
-    off_centre = math.hypot(frobenius(pull[:1]), frobenius(found.moments[:1, 1:]) / lengths[0, 0])
+    # The objective lets the centre slide along the components, but far off it would swell `blur`.
+    slide = frobenius(found.moments[:1, 1:]) / lengths[0, 0]
+    slide /= math.sqrt(found.scatter) + blur / SLIDE + UNDERFLOW
     # Whitening the scores weighs a small component like a large one.
     spectrum, axes = np.linalg.eigh(correlations[1:, 1:])
     tilt = frobenius(axes.T @ pull[1:] / np.sqrt(np.maximum(spectrum, 1e-12))[:, None])
@@ -133,7 +137,8 @@ def stationarity(
         level = rule.lam
     misplaced = largest(misplaced - noise, 0) / (level + UNDERFLOW)
     return (
-        Check("centre equation", off_centre / scale, tol, "local: (7), first line"),
+        Check("centre among the rows", float(slide), SLIDE, "mean score over the spread"),
+        Check("centre equation", frobenius(pull[:1]) / scale, tol, "local: (7), first line"),
         Check("subspace equation", math.hypot(tilt, turn) / scale, tol, "local: (7), second line"),
         Check("thresholding fixed point", misplaced, tol, "local: the largest residuals are in S"),
     )

@@ -32,7 +32,8 @@ class Rule:
         below = np.minimum(t, self.lam)
         if self.penalty not in ("soft", "scad"):
             gate = below**2 / (1 + self.eta) if self.penalty == "hard-ridge" else below**2
-            return (gate + self.ridge_weight * t * t) / 2
+            ridged: Array = (gate + self.ridge_weight * t * t) / 2
+            return ridged
         if self.penalty == "soft":
             return below * (t - below / 2)
         linear = np.minimum(t, 2 * self.lam)

@@ -16,12 +16,13 @@ from certificates.validation import Array
 from . import starts
 from .run import Answer, Run
 from .selection import Largest, mark_largest
-from .weighted_pca import Flat, Moments
+from .weighted_pca import Flat, Moments, fit_by_lanczos
 
 SAMPLE_ROWS = 500  # the starts are tried on this many rows
 START_CELLS, FEWEST_STARTS, MOST_STARTS = 200_000, 12, 200
 BORDER_CELLS = 2**20  # at most this much of the data is gathered from beside the threshold
 BORDER_STEPS = 50
+NARROW = 300  # up to this many columns, a p × p eigenproblem costs next to nothing
 
 
 def solve(run: Run) -> Answer:
@@ -38,11 +39,13 @@ def _finalists(run: Run) -> list[Flat]:
     (n, p), q = run.rows.shape, run.q
     m = min(n, max(SAMPLE_ROWS, 10 * run.r))
     chosen = np.sort(run.rng.choice(n, m, replace=False))
-    (blocks,) = run.rows.fold(lambda X, span: (_pick(X, within(chosen, span.start, span.stop)),))
+    sample = np.vstack(
+        run.rows.fold(lambda X, at: (_pick(X, within(chosen, at.start, at.stop)),))[0]
+    )
     if m < n:  # a sample may hold more than its share of the outliers
         q = min(math.ceil(q * m / n + 2 * math.sqrt(q * m / n * (1 - q / n) * (1 - m / n))), m)
     count = run.n_starts or min(max(START_CELLS // (m * p), FEWEST_STARTS), MOST_STARTS)
-    flats = starts.ranked(np.vstack(blocks), run.r, q, run.rule.ridge_weight, count, run.rng)
+    flats = starts.ranked(sample, run.r, q, run.rule.ridge_weight, count, run.rng)
     return flats[: 1 if m < n else 3]
 
 
@@ -93,8 +96,15 @@ def _refit(run: Run, flat: Flat, ranking: _Ranking, factored: bool) -> tuple[Fla
 
     Those need no pass, and in the last rounds they are all that happens.
     """
-    (_, outliers, border), origin = ranking, flat.center
-    omega = run.rule.ridge_weight if run.q < run.rows.shape[0] else 1.0
+    (_, outliers, border), origin, (n, p) = ranking, flat.center, run.rows.shape
+    omega = run.rule.ridge_weight if run.q < n else 1.0
+    if not factored and not run.rows.streamed and p > max(n / 4, NARROW, 8 * run.r):
+        weights = np.ones(n)
+        weights[outliers] = omega
+        refitted, error = fit_by_lanczos(run.rows, weights, flat, run.rng)
+        if error <= run.tol / 100:
+            return refitted, outliers, False
+        factored = True
 
     def settled_rows(X: Array, span: slice) -> Sums:
         weights, near = np.ones(len(X)), within(border, span.start, span.stop)
@@ -103,7 +113,7 @@ def _refit(run: Run, flat: Flat, ranking: _Ranking, factored: bool) -> tuple[Fla
         return Moments.of(X, weights, origin, factored), _pick(X, near)
 
     settled, blocks = run.rows.fold(settled_rows)
-    B = np.vstack([np.empty((0, len(origin))), *blocks])
+    B = np.vstack([np.empty((0, p)), *blocks])
     flagged = np.isin(border, outliers, assume_unique=True)
     for _ in range(BORDER_STEPS):
         moments = settled + Moments.of(B, np.where(flagged, omega, 1.0), origin, factored)

@@ -66,13 +66,16 @@ class Run:
         self._monitor.promising(0.0, self._least)
 
     def _inward(self, start: ROCSolution) -> Answer:
+        if start.center.shape != start.components.shape[1:]:
+            raise ValueError("the center of warm_start does not fit its components")
         center, V = start.center / self._monitor.rows.unit, start.components[: self.r]
         if self._span is not None:
             origin, W = self._span
             center, V = W @ (center - origin), V @ W.T
         V = complete(np.linalg.qr(V.T)[0].T, self.r)
-        fits = np.shape(start.complement) == (len(center) - self.r, len(center))
-        return Answer(Flat(center, V), start.outliers, start.complement if fits else None)
+        U = start.complement
+        fits = U is not None and U.shape == (len(center) - self.r, len(center))
+        return Answer(Flat(center, V), start.outliers, U if fits else None)
 
     def solution(self, answer: Answer) -> ROCSolution:
         """The answer in the caller's coordinates and units."""

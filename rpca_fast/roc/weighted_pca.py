@@ -1,13 +1,17 @@
 """PCA of weighted rows about their weighted mean, from sums that add up over blocks."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from certificates.linalg import svd
-from certificates.rounding import UNDERFLOW
+from certificates.rounding import UNDERFLOW, row_norms
+from certificates.rows import Rows
+from certificates.sources import Sums
 from certificates.validation import Array
 
 
@@ -64,11 +68,38 @@ class Moments:
         )
         if len(values) < r:  # LAPACK may come back short from a cluster of equal eigenvalues
             return Flat(origin + shift, np.eye(r, p)), np.inf
-        smallest = np.sqrt(max(values[0], 0) * max(total - values.sum(), 0))
-        error = 2.0**-52 * np.trace(M[1:, 1:]) / (smallest + UNDERFLOW)
-        return Flat(origin + shift, np.ascontiguousarray(vectors.T[::-1])), float(error)
+        error = _error(values, total, np.trace(M[1:, 1:]))
+        return Flat(origin + shift, np.ascontiguousarray(vectors.T[::-1])), error
+
+
+def fit_by_lanczos(
+    rows: Rows, weights: Array, guess: Flat, rng: np.random.Generator
+) -> tuple[Flat, float]:
+    """`Moments.fit` with no p × p matrix, for data that is hardly larger than one."""
+    (r, p), origin = guess.components.shape, guess.center
+    center = origin + rows.fold(lambda X, at: (weights[at] @ (X - origin),))[0] / weights.sum()
+    (total,) = rows.fold(lambda X, at: (weights[at] @ row_norms(X - center) ** 2,))
+
+    def times(v: Array) -> Any:
+        def part(X: Array, at: slice) -> Sums:
+            D = X - center
+            return ((D @ v * weights[at]) @ D,)
+
+        return rows.fold(part)[0] / (total + UNDERFLOW)
+
+    scatter = LinearOperator((p, p), matvec=times, dtype=np.float64)
+    try:
+        values, vectors = eigsh(scatter, r, which="LA", v0=rng.standard_normal(p))
+    except ArpackError:  # as where the rows are all the same
+        return guess, np.inf
+    return Flat(center, np.ascontiguousarray(vectors.T[::-1])), _error(values, 1.0, 1.0)
+
+
+def _error(values: Array, total: float, size: float) -> float:
+    """Rounding moves a scatter matrix by a share of ``size``. ``values`` are its largest."""
+    smallest = math.sqrt(max(values.min(), 0) * max(total - values.sum(), 0))
+    return 2.0**-52 * size / smallest if smallest else math.inf
 
 
 def _triangle(A: Array) -> Array:
-    R: Array = np.linalg.qr(A, mode="r")
-    return R
+    return np.asarray(np.linalg.qr(A, mode="r"), dtype=np.float64)
