@@ -72,7 +72,7 @@ def _run(
             elif k > improved_at + PATIENCE and width <= 1e-11 * frame.size:
                 break
             if k >= restart_at:
-                point.restart(width, gap_scale(upper, frame.size))
+                point.restart(width, scale=gap_scale(upper, frame.size / 100))
                 restart_at = k + max(SHORTEST_RUN, int(RUN_SHARE * k))
         point.step(accuracy=0.1 * width / (frame.size or 1))
         k += 1

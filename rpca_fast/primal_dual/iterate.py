@@ -2,13 +2,14 @@
 
 No symmetric matrix is formed: each is a function that multiplies some rows by it.
 
-The spectral projection allows P one step length only. So the rows VP, for the stiff directions V
-of `steps`, get a free copy Z that takes the short steps and meets the data, and a multiplier Λ
-enforces Z = VP. This is Chambolle and Pock's method on (P, Z) and (Y, Λ). With no stiff direction
-it is the paper's iteration.
+The spectral projection allows P one step length only. So the rows V(I − P), for the stiff
+directions V of `steps`, get a free copy Z that takes the short steps and meets the data, and a
+multiplier Λ ties Z to P. This is Chambolle and Pock's method on (P, Z) and (Y, Λ). With no stiff
+direction it is the paper's iteration.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +18,25 @@ from certificates.rounding import frobenius, row_norms
 from certificates.validation import Array
 
 from ..lanczos import Action, eigenpairs_above
-from . import hypercube, steps
+from . import hypercube
+from .steps import Balance, Steps, choose, weighted_spectrum
 
 # The paper's cube has side 1. An eigenvalue above 1 is never optimal, so a larger cube has the same
 # optimum; but at side 1 the stiff eigenvalues, just below 1, stick to the face and Λ crawls.
 SIDE = 2.0
 
 
+class _Sketch(NamedTuple):
+    """Each variable and its gradient on the leading directions, scaled to be comparable."""
+
+    primal: Array
+    primal_gradient: Array
+    dual: Array
+    dual_gradient: Array
+
+
 class Iterate:
-    """P in factored form, Y, and the two arrays Z and Λ for the stiff directions."""
+    """P in factored form, Y, and the rows Z and Λ for the stiff directions."""
 
     def __init__(
         self, X: Array, terms: Terms, P: Projector, Y: Array | None, rng: np.random.Generator
@@ -38,11 +49,9 @@ class Iterate:
             Y = R / (self._norms(R) + 1e-8 * self._lengths + 2.0**-300)[:, None]
         self.Y = Y / np.maximum(self._norms(Y), 1)[:, None]
         self._ritz = P.basis  # where Lanczos starts
-        none: Array = np.empty((0, X.shape[1]))
-        self._steps = steps.Steps(np.zeros(len(X)), 1.0, none, np.empty(0), none)  # until a restart
-        self._copy = self._multiplier = none
-        self._origin = none, none  # P and G at the last restart, on the leading directions
-        self._balance = 1.0
+        self._copy = self._multiplier = none = P.basis[:0]
+        self._steps = Steps(np.ones(len(X)), 1.0, none, np.empty(0), P.basis, np.inf)
+        self._balance, self._origin, self._width = Balance(), self._sketch(), np.inf
 
     @property
     def projector(self) -> Projector:
@@ -71,17 +80,16 @@ class Iterate:
     def step(self, accuracy: float) -> None:
         """The primal update, the extrapolation with θ = 1, and the dual update."""
         sigma, tau, V, *_ = self._steps
-        last, pull = self.P, self._adjoint(V) - self._multiplier
+        last, pull = self.P, self._pull()
         self.P = self._prox(partial(self._gradient, pull), tau, accuracy)
         move = self._steps.along_stiff(pull)
-        self._copy = self._copy + move
+        self._copy = self._copy - move
 
-        ahead = Projector(
-            np.vstack([self.P.basis, last.basis]), np.concatenate([2 * self.P.values, -last.values])
-        )
-        mismatch = self._copy + move - _times(ahead, V)
-        self._multiplier = self._multiplier + mismatch / (2 * tau)
-        Y = self._residuals(ahead, mismatch)
+        values = np.concatenate([2 * self.P.values, -last.values])
+        P, Z = Projector(np.vstack([self.P.basis, last.basis]), values), self._copy - move
+
+        self._multiplier = self._multiplier + (P.residuals(V) - Z) / (2 * tau)
+        Y = self._residuals(P, Z)
         Y *= sigma[:, None]
         Y += self.Y
         Y /= np.maximum(self._norms(Y), 1)[:, None]
@@ -89,28 +97,26 @@ class Iterate:
 
     def restart(self, width: float, scale: float) -> None:
         """Choose the steps for this point. The bounds are ``width`` apart, out of ``scale``."""
-        X, terms, P = self.X, self.terms, self.P
-        _, tau, V, _, leading = self._steps
-        gradient = partial(self._gradient, self._adjoint(V) - self._multiplier)
-        mismatch = self._copy - _times(P, V)
-        self._balance = steps.rebalance(
-            self._balance,
-            primal_move=frobenius(_times(P, leading) - self._origin[0]),
-            dual_move=frobenius(gradient(leading) - self._origin[1]) * tau,
-        )
+        X, terms, P, old = self.X, self.terms, self.P, self._steps
+        moves = zip(self._sketch(), self._origin, strict=True)
+        p, dp, y, dy = (frobenius(now - then) + 1e-100 for now, then in moves)
+        stalled, self._width = width > self._width / 5, width
+        self._balance = self._balance.adjusted(p / dp, y / dy if stalled else 1.0)
 
         # A row that is fitted exactly would get an infinite step: count it as its share of the gap.
         share = np.minimum(1 if terms.frobenius else 1 / len(X), 10 * self._lengths / self._size)
         floor = share * max(width, 1e-3 * scale) + 2.0**-300
-        residuals = np.maximum(self._norms(self._residuals(P, mismatch)), floor)
+        residuals = np.maximum(self._norms(self._residuals(P, self._copy)), floor)
         least_price = max(terms.alpha, 1e-2 * scale / terms.d)
-        guess = leading if len(leading) else self._ritz
-        new = steps.choose(X, residuals, terms.d, least_price, self._balance, guess, self.rng)
+        spectrum = weighted_spectrum(X, residuals, terms.d, least_price, old.leading, self.rng)
+        new = choose(spectrum, residuals, self._balance)
 
-        self._origin = _times(P, new.leading), gradient(new.leading)
-        self._copy = _times(P, new.stiff) + _times_border(V, mismatch, new.stiff)
-        self._multiplier = self._origin[1][: len(new.stiff)]
+        V, mismatch = new.stiff, self._copy - P.residuals(old.stiff)
+        self._copy = P.residuals(V) + _times_border(old.stiff, mismatch, V)
+        outdated = new.price < old.price / 10  # Λ would take long to fall that far
+        self._multiplier = new.price * V if outdated else self._gradient(self._pull(), V)
         self._steps = new
+        self._origin = self._sketch()
 
     def _prox(self, gradient: Action, tau: float, accuracy: float) -> Projector:
         """Project P + τ(G − αI) on the feasible set, from the eigenpairs that survive."""
@@ -130,16 +136,36 @@ class Iterate:
         product: Array = ((B @ self.X.T) @ self.Y + (B @ self.Y.T) @ self.X) / 2
         return product
 
+    def _pull(self) -> Array:
+        """What the data asks of the stiff rows of P, less what Λ passes on."""
+        return self._adjoint(self._steps.stiff) - self._multiplier
+
     def _gradient(self, pull: Array, B: Array) -> Array:
         """BG, where G is sym(XᵀY) with Λ for its stiff rows and columns."""
         return self._adjoint(B) - _times_border(self._steps.stiff, pull, B)
 
-    def _residuals(self, P: Projector, mismatch: Array) -> Array:
-        """X − XP, with ``mismatch`` added to the stiff rows and columns of P."""
-        left, right = _border(self._steps.stiff, mismatch)
-        left, right = np.vstack([P.basis * P.values[:, None], left]), np.vstack([P.basis, right])
-        R: Array = (self.X @ left.T) @ right
-        return np.subtract(self.X, R, out=R)
+    def _residuals(self, P: Projector, Z: Array) -> Array:
+        """X(I − P), with Z for the stiff rows and columns of I − P.
+
+        The stiff part of X is split off first, so that its rounding error is the same at each
+        step. Otherwise σ and Xᵀ would each magnify that noise.
+        """
+        V, B = self._steps.stiff, P.basis
+        scores = self.X @ V.T
+        R = Projector(V, np.ones(len(V))).residuals(self.X)
+        left = np.hstack([scores, R @ Z.T, -(R @ B.T) * P.values])
+        R += left @ np.vstack([Z, V, B - (B @ V.T) @ V])
+        return R
+
+    def _sketch(self) -> _Sketch:
+        sigma, tau, _, _, B, _ = self._steps
+        root = np.sqrt(sigma)[:, None]
+        return _Sketch(
+            _times(self.P, B),
+            tau * self._gradient(self._pull(), B),
+            self.Y @ B.T / root,
+            self._residuals(self.P, self._copy) @ B.T * root,
+        )
 
     def _norms(self, A: Array) -> Array:
         """For each row, the norm of the group that the loss puts it in: itself, or all rows."""
@@ -151,13 +177,8 @@ def _times(P: Projector, B: Array) -> Array:
     return product
 
 
-def _border(V: Array, rows: Array) -> tuple[Array, Array]:
-    """Factors of the symmetric A = leftᵀ right that has VA = ``rows`` and is zero away from V."""
-    half = rows - (rows @ V.T / 2) @ V
-    return np.vstack([V, half]), np.vstack([half, V])
-
-
 def _times_border(V: Array, rows: Array, B: Array) -> Array:
-    left, right = _border(V, rows)
-    product: Array = (B @ left.T) @ right
+    """BA, for the symmetric A that has VA = ``rows`` and is zero away from V."""
+    half = rows - (rows @ V.T / 2) @ V
+    product: Array = (B @ V.T) @ half + (B @ half.T) @ V
     return product

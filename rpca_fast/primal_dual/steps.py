@@ -13,12 +13,12 @@ import numpy as np
 from certificates.validation import Array
 
 from ..irls.spectrum import water_level
-from ..lanczos import eigenpairs_above
+from ..lanczos import Eigenpairs, eigenpairs_above
 
-DUAL_STEP = 0.3  # σᵢ times the residual of row i
+DUAL_STEP = 0.3  # σᵢ times the residual of row i, before balancing
 PRIMAL_STEP = 0.5  # τ times the price of a dimension, before balancing
-MOST_BALANCE = 4.0  # up to here, stiff directions number at most 2.5 d
-STIFFEST = 1e12  # τ‖C‖₂; beyond it, rounding would hide the other eigenvalues of C
+LARGEST_PRODUCT = 4.0  # of the two balances: stiff directions then number at most 2.5 d
+RESOLUTION = 1e-11  # eigenvalues below this share of the largest drown in its rounding error
 
 
 class Steps(NamedTuple):
@@ -29,6 +29,7 @@ class Steps(NamedTuple):
     stiff: Array
     curvature: Array
     leading: Array  # the stiff eigenvectors and some more
+    price: float  # of a dimension: about what the gradient's top eigenvalues are at the optimum
 
     def along_stiff(self, gradient: Array) -> Array:
         """The step for the rows VP of P, given the rows VG of its gradient; V is ``stiff``."""
@@ -40,40 +41,54 @@ class Steps(NamedTuple):
         return step
 
 
-def choose(
-    X: Array,
-    residuals: Array,
-    d: int,
-    least_price: float,
-    balance: float,
-    guess: Array,
-    rng: np.random.Generator,
-) -> Steps:
-    """Steps for rows with these (positive) residuals.
+class Balance(NamedTuple):
+    """Factors on τ and σ, moved like the primal weight of Applegate et al. (2021)."""
 
-    With weights 1/residual, the level at which the spectrum fills the trace d estimates the price
-    of a dimension: the scale of the gradient XᵀY, and so of 1/τ.
+    primal: float = 1.0
+    dual: float = 1.0
+
+    def adjusted(self, primal_ratio: float, dual_ratio: float) -> "Balance":
+        """A ratio is how far a variable went in a run, over its step times its gradient's change.
+
+        Each factor goes halfway, in log, to where its ratio would be 1.
+        """
+        primal, dual = np.sqrt(np.clip([primal_ratio, dual_ratio], 1e-2, 1e2)) * np.array(self)
+        dual = np.clip(dual, 1e-6, 1e2)
+        return Balance(float(np.clip(primal, 1e-12, LARGEST_PRODUCT / dual)), float(dual))
+
+
+def choose(spectrum: Eigenpairs, residuals: Array, balance: Balance) -> Steps:
+    """The steps for rows with these residuals, given their `weighted_spectrum`."""
+    c, vectors, price = spectrum
+    sigma, tau = balance.dual * DUAL_STEP, balance.primal * PRIMAL_STEP / price
+    k = int((sigma * tau * c > 1).sum())
+    return Steps(sigma / residuals, tau, vectors[:k], sigma * c[:k], vectors, price)
+
+
+def weighted_spectrum(
+    X: Array, residuals: Array, d: int, least_price: float, guess: Array, rng: np.random.Generator
+) -> Eigenpairs:
+    """The leading eigenpairs of Σ xᵢxᵢᵀ/residualᵢ, down to the level that fills the trace d.
+
+    That level estimates the price of a dimension. Eigenvalues that dwarf it are deflated first.
     """
+    huge, V = np.empty(0), guess[:0]
 
-    def price(c: Array) -> float:
-        return water_level(c, d, max(least_price, c[0] / STIFFEST))
+    def action(B: Array) -> Array:
+        image: Array = ((B - B @ V.T @ V) @ X.T / residuals) @ X
+        image -= image @ V.T @ V
+        return image
+
+    def level_of(c: Array) -> float:
+        return max(water_level(np.append(huge, c), d, least_price), RESOLUTION * c[0])
 
     def accuracy(c: Array) -> Array:
-        allowed: Array = 0.05 * np.sqrt(np.maximum(c, 0) * price(c))
+        allowed: Array = 0.05 * np.sqrt(np.maximum(c, 0) * least_price)
         return allowed
 
-    c, vectors, level = eigenpairs_above(
-        lambda B: (B @ X.T / residuals) @ X, price, guess, accuracy, rng
-    )
-    tau, c = balance * PRIMAL_STEP / level, DUAL_STEP * c
-    k = int((c * tau > 1).sum())
-    return Steps(DUAL_STEP / residuals, tau, vectors[:k], c[:k], vectors)
-
-
-def rebalance(balance: float, primal_move: float, dual_move: float) -> float:
-    """Move τ halfway, in log, to where P and τ times its gradient travel equally far in a run.
-
-    This is the primal weight of Applegate et al. (2021).
-    """
-    ratio = np.clip((primal_move + 1e-100) / (dual_move + 1e-100), 1e-2, 1e2)
-    return float(np.clip(balance * np.sqrt(ratio), 1 / STIFFEST, MOST_BALANCE))
+    while True:
+        c, guess, level = eigenpairs_above(action, level_of, guess, accuracy, rng)
+        if level > RESOLUTION * c[0]:
+            return Eigenpairs(np.append(huge, c), np.vstack([V, guess]), level)
+        k = int((c > c[0] * RESOLUTION**0.5).sum())
+        huge, V, guess = np.append(huge, c[:k]), np.vstack([V, guess[:k]]), guess[k:]
