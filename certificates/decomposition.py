@@ -151,7 +151,7 @@ class Decomposition(Problem[DecompositionSolution]):
             np.abs(V @ V.T - np.eye(r)).max(initial=0),
             np.diff(s, append=0).max(initial=0) / gap_scale(np.abs(s).max(initial=0), 0),
         )
-        low_rank_slack = primal.low_rank_cost - np.vdot(dual.Y @ V.T, U * s)
+        low_rank_slack = primal.low_rank_cost - s @ np.einsum("ij,ij->i", U.T @ dual.Y, V)
         corruption_slack = primal.corruption_cost - np.vdot(dual.Y, primal.corruption)
         checks = (
             Check("feasibility", primal.infeasibility, FEASIBILITY),

@@ -159,7 +159,7 @@ class _Frame:
             r = np.count_nonzero(s > 8 * UNIT_ROUNDOFF * s.max(initial=0))
             U, s, Vt = U[:, :r], s[:r], Vt[:r]
         U, Vt = (Vt.T, U.T) if self._transposed else (U, self._out(Vt))
-        corruption = self._given.corruption(U * s @ Vt)
+        corruption = self._given.corruption(U @ (s[:, None] * Vt))
         corruption *= self._rows.unit
         return DecompositionSolution(
             problem=self._problem,

@@ -41,8 +41,8 @@ class Thresholder:
     """The proximal map of the nuclear norm, for a sequence of matrices that change slowly.
 
     While the rank is low, subspace iteration from the last call's singular vectors finds the few
-    that pass the threshold. Otherwise the Gram matrix of the smaller side is decomposed, or the
-    matrix itself where squaring would lose digits that a gap of ``tol`` needs.
+    that pass the threshold. Each dense decomposition is of the Gram matrix of the smaller side,
+    or of the matrix itself where squaring would lose digits that a gap of ``tol`` needs.
     """
 
     def __init__(self, tol: float, rng: np.random.Generator) -> None:
@@ -55,8 +55,7 @@ class Thresholder:
         """Shrink the singular values of A by ``threshold``, to about ``error`` in norm."""
         if len(A) < A.shape[1]:
             return self(A.T, threshold, error).transposed()
-        found = self._partial(A, threshold, error) if self._squaring_is_safe else None
-        s, V, AV = found or self._dense(A, threshold)
+        s, V, AV = self._partial(A, threshold, error) or self._dense(A, threshold)
         rank = int(np.count_nonzero(s > threshold))
         self._basis = V[:, : rank + SPARE].copy()  # the rank predicted for the next call
         self._squaring_is_safe = s[0] <= self._widest_spread * threshold
@@ -87,8 +86,8 @@ class Thresholder:
             if basis.shape[1] > p / 5:
                 break
             image = A @ basis
-            s, rotation = gram_svd(image)
-            V, AV = basis @ rotation, image @ rotation
+            s, rotation, AV = self._dense(image, threshold)
+            V, AV = basis @ rotation, image @ rotation if AV is None else AV
             pulled = (AV.T @ A).T
             if s[-1] > threshold:  # the prediction was too low: double it
                 pulled = np.hstack([pulled, self._rng.standard_normal(pulled.shape)])

@@ -1,0 +1,151 @@
+"""LLD, PCP and the block-sparse model: every method finds known answers and proves them."""
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_breast_cancer, load_digits, load_wine
+
+import certificates
+import rpca_fast
+from benchmarks.printed_alm_dr import printed_alm_dr
+from rpca_ref import testing
+
+ROUTES = [(model, method) for model in ("lld", "pcp") for method in ("auto", "admm")]
+ROUTES += [("block_sparse", method) for method in ("auto", "admm", "alm-dr")]
+every_route = pytest.mark.parametrize(("model", "method"), ROUTES)
+
+
+def proven(model, X, tol=1e-6, **keywords):
+    solution = getattr(rpca_fast, model)(X, tol=tol, **keywords)
+    assert solution.status == "optimal"
+    assert certificates.certify(X, solution, tol).ok
+    return solution
+
+
+def centred(load):
+    X = load().data
+    return X - np.median(X, axis=0)
+
+
+def distance(A, B):
+    return np.linalg.norm(A - B) / np.linalg.norm(B)
+
+
+def sparsely_corrupted(n, p, rank):
+    rng = np.random.default_rng(0)
+    L = rng.standard_normal((n, rank)) @ rng.standard_normal((rank, p))
+    return L + (rng.random((n, p)) < 0.05) * rng.uniform(-50, 50, (n, p)), L
+
+
+@every_route
+def test_known_optima_are_met_and_proven_in_spite_of_rounding(model, method, known_optima):
+    for X, parameters, optimum in known_optima(model):
+        loose = proven(model, X, method=method, **parameters)
+        tight = proven(model, X, 1e-7, method=method, **parameters)
+        rigorous = certificates.certify(X, tight, rigorous=True)
+        assert rigorous.ok
+        for found in loose, rigorous:
+            assert found.lower * (1 - 1e-9) <= optimum <= found.upper * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "load"),
+    [(*route, load) for route in ROUTES for load in (load_wine, load_breast_cancer)]
+    + [(model, method, load_digits) for model, method in ROUTES if method != "admm"],
+)
+@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+def test_raw_unscaled_data_is_certified(model, method, load):
+    solution = proven(model, centred(load), 1e-4 if method == "alm-dr" else 1e-6, method=method)
+    if method == "auto" and model != "block_sparse" and load is load_breast_cancer:
+        assert solution.n_iter <= 300
+
+
+@pytest.mark.parametrize("method", ["admm", "alm-dr"])
+def test_block_sparse_recovers_the_low_rank_part_as_in_table_iii(method):
+    sample = testing.block_sparse(200, 200, 8, 8)
+    solution = proven("block_sparse", sample.X, 1e-9, method=method)
+    assert distance(solution.low_rank, sample.low_rank) < 1e-7
+    assert len(solution.components) == 8
+
+
+def test_alm_dr_as_printed_finds_the_same_answer():
+    X = testing.block_sparse(100, 100, 3, 3).X
+    L, n_svds = printed_alm_dr(X)
+    solution = proven("block_sparse", X, 1e-9, method="alm-dr")
+    assert distance(L, solution.low_rank) < 1e-6
+    assert solution.n_iter < n_svds
+
+
+@pytest.mark.parametrize("shape", [(60, 50), (380, 360), (300, 500)])
+def test_pcp_recovers_the_low_rank_part(shape):
+    X, L = sparsely_corrupted(*shape, rank=3)
+    solution = proven("pcp", X, 1e-8)
+    assert distance(solution.low_rank, L) < 1e-6
+    assert len(solution.components) == 3
+
+
+@pytest.mark.parametrize("shape", [(80, 70), (70, 80), (400, 350)])
+def test_pcp_fills_in_missing_entries(shape):
+    X, L = sparsely_corrupted(*shape, rank=2)
+    missing = np.random.default_rng(1).random(shape) < 0.1
+    solution = proven("pcp", np.where(missing, np.nan, X), 1e-8)
+    assert distance(solution.low_rank[missing], L[missing]) < 1e-5
+    assert not solution.corruption[missing].any()
+
+
+@pytest.mark.parametrize("shape", [(48, 12, 8), (8, 2, 30), (4000, 1000, 30)])
+@pytest.mark.parametrize("missing", [False, True])
+def test_noisy_lld_spends_all_its_noise_and_costs_less(shape, missing):
+    X = testing.haystack(*shape, 2).X.copy()
+    eta = 0.05 * np.linalg.norm(X)
+    if missing:
+        X[::3, 1] = np.nan
+    noisy, exact = proven("lld", X, eta=eta), proven("lld", X)
+    noise = np.nan_to_num(X - noisy.low_rank - noisy.corruption)
+    assert np.linalg.norm(noise) == pytest.approx(eta)
+    assert noisy.upper < exact.lower
+
+
+@pytest.mark.parametrize("n_inliers", [160, 16_000])
+def test_newton_agrees_with_admm_in_far_fewer_steps(n_inliers):
+    X = testing.haystack(n_inliers, n_inliers // 4, 20, 5).X
+    newton, admm = proven("lld", X), proven("lld", X, method="admm")
+    assert (newton.method, admm.method) == ("newton", "admm")
+    assert max(newton.lower, admm.lower) <= min(newton.upper, admm.upper)
+    assert newton.n_iter <= admm.n_iter / 2
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters", "missing"),
+    [
+        ("lld", {}, False),
+        ("lld", {"eta": 30.0}, True),
+        ("pcp", {}, False),
+        ("pcp", {}, True),
+        ("block_sparse", {"lam": 0.7}, False),
+    ],
+)
+def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, monkeypatch):
+    X = centred(load_wine)[::6, 4:]
+    if missing:
+        X[::4, 2] = np.nan
+    admm = proven(model, X, method="admm", **parameters)
+    monkeypatch.setattr("rpca_fast.decomposition.methods._price_in_admm_steps", lambda _: 0)
+    monkeypatch.setattr("rpca_fast.decomposition.methods.TALL", 100)
+    interior = proven(model, X, **parameters)
+    assert interior.method == "interior-point"
+    assert interior.n_iter < 40
+    assert max(interior.lower, admm.lower) <= min(interior.upper, admm.upper)
+
+
+@every_route
+@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+@pytest.mark.filterwarnings("ignore::certificates.DominantRowsWarning")
+def test_small_awkward_matrices_are_certified(model, method):
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        n, p, rank = rng.integers(1, [25, 10, 6])
+        X = rng.integers(-3, 4, (n, rank)) @ rng.integers(-3, 4, (rank, p))
+        X = X[rng.integers(n, size=n)] * 10 ** rng.uniform(-4, 4, p)
+        if model != "block_sparse" and rng.random() < 0.4:
+            X[rng.integers(n)] = X[:, rng.integers(p)] = np.nan
+        proven(model, X, method=method)
