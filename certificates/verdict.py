@@ -216,6 +216,8 @@ def _times(value: Interval, unit: float) -> tuple[float, float]:
 
 
 def _share(excess: float, rounding: str) -> str:
-    """Three digits, rounded so that what is shown is still true; a percentage unless extreme."""
+    """Three digits, rounded so that what is shown is still true; a percentage unless tiny."""
     shown = Context(prec=3, rounding=rounding).plus(Decimal(excess))
-    return f"{shown:%}" if 1e-4 <= excess < 100 else f"{float(shown):.3g}"
+    if excess < 1e-4:
+        return f"{float(shown):.3g}"
+    return f"{shown:%}" if excess < 1e4 else f"{100 * float(shown):.3g}%"
