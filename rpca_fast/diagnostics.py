@@ -99,7 +99,14 @@ class Subspace:
         """Two columns: the score distance and the orthogonal distance."""
         T, R = self.split(Z)
         R /= self.typical_residual  # so that no square overflows
-        return np.column_stack([row_norms(T / self.spreads), row_norms(R) * self.typical_residual])
+        both = np.column_stack([row_norms(T / self.spreads), row_norms(R) * self.typical_residual])
+        return np.where(np.isnan(both), np.inf, both)  # a row that overflows is far, not regular
+
+    def outlyingness(self, Z: Array) -> Array:
+        """One column: that of the outlier map."""
+        along, off = self.distances(Z).T
+        found = OutlierMap(along, off, self.score_cutoff, self.orthogonal_cutoff)
+        return np.reshape(found.outlyingness, (-1, 1))
 
     def shares(self, Z: Array) -> Array:
         """Each cell's share of the two squared distances, each over its cutoff.

@@ -19,6 +19,7 @@ import certificates
 import rpca_fast
 import rpca_ref
 from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse, LowRankWarning
+from rpca_ref import testing
 
 MODELS = [REAPER, RREAPER, LLD, BlockSparse, PCP, MDR, ROCPCA]
 every_model = pytest.mark.parametrize("model", MODELS)
@@ -93,9 +94,9 @@ def test_centre_scale_distances_and_cutoffs_follow_their_definitions():
     np.testing.assert_allclose(fitted.center_, rpca_fast.geometric_median(X / scale) * scale)
     Z = (X - fitted.center_) / scale
     T, found = Z @ fitted.components_.T, fitted.outlier_map(X)
-    variances = (1.4826 * np.median(np.abs(T), axis=0)) ** 2
     off = np.linalg.norm(Z - T @ fitted.components_, axis=1)
-    u = off ** (2 / 3)
+    u, near = off ** (2 / 3), off <= found.orthogonal_cutoff
+    variances = (1.4826 * np.median(np.abs(T[near]), axis=0)) ** 2
     np.testing.assert_allclose(fitted.transform(X), T, atol=1e-12)
     np.testing.assert_allclose(fitted.explained_variance_, variances)
     np.testing.assert_allclose(found.score_distance**2, (T**2 / variances).sum(axis=1))
@@ -103,6 +104,13 @@ def test_centre_scale_distances_and_cutoffs_follow_their_definitions():
     assert found.score_cutoff**2 == pytest.approx(chi2.ppf(0.975, 3))
     cutoff = (np.median(u) + 1.96 * 1.4826 * median_abs_deviation(u)) ** 1.5
     assert found.orthogonal_cutoff == pytest.approx(cutoff)
+
+
+def test_outliers_with_small_scores_do_not_shrink_the_variances():
+    X = testing.haystack(1600, 400, 50, 5).X
+    flags = REAPER(5).fit_predict(X) == -1
+    assert flags[1600:].all()
+    assert flags[:1600].mean() < 0.05
 
 
 def test_new_rows_fall_in_the_four_quadrants():
@@ -169,11 +177,16 @@ def test_the_sphere_disarms_large_outliers():
     assert certificates.certify(fits[0].standardize(loud), fits[0].solution_).ok
 
 
-def test_an_automatic_weight_is_raised_until_the_rank_is_k():
-    X = np.random.default_rng(0).standard_normal((200, 12))
-    fitted = LLD(2).fit(X)
-    assert fitted.solution_.problem.gamma > 2 / np.sqrt(200)
-    assert len(fitted.solution_.components) >= 2
+@pytest.mark.parametrize("model", [LLD, BlockSparse])
+def test_an_automatic_weight_is_raised_until_the_rank_is_k(model):
+    noise = np.random.default_rng(0).standard_normal((150, 100))
+    assert len(model(2).fit(noise).solution_.components) >= 2
+
+
+def test_the_automatic_weight_is_not_plain_pca_for_many_components():
+    X, V = planted(300, 20, 10, n_outliers=0)
+    X[:60] = X.mean(axis=0) + 6 * np.random.default_rng(1).standard_normal((60, 20))
+    assert np.linalg.svd(LLD(10).fit(X).components_ @ V.T)[1].min() > 0.99
 
 
 def test_a_given_weight_is_kept_and_missing_directions_are_announced():

@@ -1,5 +1,7 @@
 """The estimators on awkward input, and with missing values."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,6 +102,12 @@ def test_an_exact_fit_flags_no_rounding_error_but_a_row_that_leaves_it(model, k,
     assert fitted.predict([fitted.center_ + 0.01 * np.eye(6)[0]]) == -1
 
 
+def test_constant_data_has_no_variance_to_explain():
+    fitted = LLD(2).fit(np.full((9, 4), 0.1))
+    assert not fitted.explained_variance_ratio_.any()
+    assert fitted.predict([[0.1] * 4, [0.2] * 4]).tolist() == [1, -1]
+
+
 def test_scaling_names_constant_and_tied_columns():
     frame = pd.DataFrame(X).add_prefix("x").assign(flat=7.0, rare=np.arange(40) > 33)
     with pytest.warns(ScaleWarning) as caught:
@@ -119,16 +127,30 @@ def test_scaling_names_constant_and_tied_columns():
 def test_one_huge_outlier_is_flagged_and_announced(model):
     data = X.copy()
     data[5] *= 1e12
-    with pytest.warns(DominantRowsWarning):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         fitted = model(2).fit(data)
+    assert [warning.category for warning in caught].count(DominantRowsWarning) == 1
     assert fitted.score_samples(data).argmin() == 5
     assert np.abs(fitted.center_ - 40).max() < 5
+
+
+@pytest.mark.parametrize("k", [2, 6])
+def test_a_new_row_that_overflows_is_an_outlier(k):
+    largest = np.finfo(float).max
+    assert (LLD(k, scale=True).fit(X / 100).predict([[largest] * 6, [1e200] * 6]) == -1).all()
 
 
 def with_cell(value, dtype=float):
     data = X.astype(dtype)
     data[4, 2] = value
     return data
+
+
+@pytest.mark.parametrize("center", [False, True])
+def test_a_value_that_hides_all_others_is_refused(center):
+    with pytest.raises(ValueError, match=r"row 4, column 2 .* missing value"):
+        LLD(center=center).fit(with_cell(-np.finfo(float).max))
 
 
 @pytest.mark.parametrize("scale", [False, True])

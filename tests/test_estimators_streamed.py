@@ -97,7 +97,7 @@ def test_other_models_refuse_before_reading(model):
 @pytest.mark.parametrize("model", [REAPER(2, scale=True), ROCPCA(2)], ids=repr)
 def test_memory_stays_far_below_the_data_s(model):
     rng = np.random.default_rng(1)
-    data = rng.standard_normal((60_000, 2)) @ rng.standard_normal((2, 80))
+    data = rng.standard_normal((50_000, 2)) @ rng.standard_normal((2, 80))
     data += 0.1 * rng.standard_normal(data.shape)
     tracemalloc.start()
     try:
@@ -120,9 +120,11 @@ def test_streamed_medians_are_exact(n):
         medians_of(source, lambda A: A, 7, False), np.median(data, axis=0)
     )
     assert source.read <= 5 * n
+    positive = medians_of(source, lambda A: np.where(A > 0, A, np.nan), 7, False)
+    assert positive.tolist() == [np.median(c[c > 0]) if (c > 0).any() else 0 for c in data.T]
 
 
 def test_a_bracket_that_misses_the_median_is_reopened():
-    sample, ranks = np.array([]), np.array([49, 50])
-    assert medians._narrow(1.0, 2.0, (60, 61, 70, 71), sample, ranks, 100)[:2] == (-np.inf, 2.0)
-    assert medians._narrow(1.0, 2.0, (10, 11, 49, 50), sample, ranks, 100)[:2] == (1.0, np.inf)
+    sample = np.array([])
+    assert medians._narrow(1.0, 2.0, (60, 61, 70, 71, 100), sample)[:2] == (-np.inf, 2.0)
+    assert medians._narrow(1.0, 2.0, (10, 11, 49, 50, 100), sample)[:2] == (1.0, np.inf)

@@ -1,5 +1,6 @@
 """What the estimators share: standardise, solve, certify, then measure rows against the fit."""
 
+import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -24,7 +25,7 @@ from ..diagnostics import OutlierMap, Subspace
 from ..monitor import Callback
 from .blocks import RowFunction, map_rows, open_table
 from .calibration import calibrate
-from .frame import find_frame, medians_of
+from .frame import find_frame, measurable, medians_of, on_sphere
 from .pilot import default_n_components, extend
 
 # These steer a solver without changing the problem, so one that lacks them can do without.
@@ -53,7 +54,8 @@ class RobustPCA(
         components_: k × p with orthonormal rows, by falling robust variance.
         center_, scale_: the model sees (X − ``center_``)/``scale_``.
         explained_variance_, explained_variance_ratio_: (1.4826 × median |score|)² for each
-            component, and its share of their sum plus the median squared residual.
+            component, over the rows near the subspace; and its share of their sum plus the
+            median squared residual.
         score_cutoff_, orthogonal_cutoff_: a row beyond either is an outlier.
         solution_, certificate_: the answer for ``standardize(X)``, and the checker's verdict.
     """
@@ -83,14 +85,15 @@ class RobustPCA(
         problem, tol = self._example_problem(), tolerance(self.tol)
         asked = None if self.n_components is None else count("n_components", self.n_components)
         problem.require_source(X)
-        data, names = open_table(X), getattr(X, "columns", None)
-        names = list(map(str, names)) if hasattr(X, "__array__") and names is not None else None
+        data, draft = open_table(X), copy.copy(self)  # a fit that fails leaves the last one whole
+        validate_data(draft, X, skip_check_array=True)
+        names = getattr(draft, "feature_names_in_", None)
         standardized = find_frame(
             data, self.center, self.scale, missing=problem.takes_missing, names=names
         )
-        rows = problem.read(standardized)
+        rows = measurable(problem.read(standardized))
         k = default_n_components(rows) if asked is None else min(asked, rows.shape[1])
-        solved = self._problem_rows(rows)
+        solved = Rows(on_sphere(standardized)) if self._wants_sphere else rows
         solution, directions = self._solve(solved, k)
         certificate = certify(solved, solution, tol)
         directions = extend(rows, directions, self._owed(k, len(directions)))
@@ -100,12 +103,14 @@ class RobustPCA(
         validate_data(self, X, skip_check_array=True)
         self.solution_, self.certificate_ = solution, certificate
         self._certified_frame = replace(standardized, data=None)
-        self._publish(measured, subspace)
+        self._on_sphere = solved is not rows
+        self._publish(measured, subspace, varies=rows.sizes.frobenius > 0)
         return self
 
-    def _problem_rows(self, rows: Rows) -> Rows:
-        """The rows that the problem is posed on."""
-        return rows
+    @property
+    def _wants_sphere(self) -> bool:
+        """Whether the problem is posed on the rows scaled to length 1."""
+        return False
 
     def _owed(self, k: int, found: int) -> int:
         """How many components to deliver."""
@@ -118,7 +123,7 @@ class RobustPCA(
     def _calibrate(self, data: Standardized, rows: Rows, solution: Any, V: Array) -> Subspace:
         return calibrate(data, V, rows.sizes.typical_row * rows.unit)
 
-    def _publish(self, frame: Standardized, subspace: Subspace) -> None:
+    def _publish(self, frame: Standardized, subspace: Subspace, varies: bool) -> None:
         self._subspace = subspace
         self.components_ = subspace.components
         self.n_components_, p = subspace.components.shape
@@ -128,7 +133,7 @@ class RobustPCA(
             self.explained_variance_ = subspace.spreads**2
         parts = np.append(subspace.spreads, subspace.typical_residual)
         parts = (parts / parts.max()) ** 2
-        self.explained_variance_ratio_ = parts[:-1] / parts.sum()
+        self.explained_variance_ratio_ = parts[:-1] / parts.sum() * varies
         self.score_cutoff_ = subspace.score_cutoff
         self.orthogonal_cutoff_ = subspace.orthogonal_cutoff
         self.offset_ = -1.0
@@ -154,7 +159,8 @@ class RobustPCA(
         Sparse, Dask and large memory-mapped data is not read: it comes back as `Standardized`.
         """
         data = self._open(X)
-        return _as_data(replace(self._certified_frame, data=data))
+        standardized = replace(self._certified_frame, data=data)
+        return on_sphere(standardized) if self._on_sphere else _as_data(standardized)
 
     def transform(self, X: Any) -> Any:
         """The scores of each row on the components, n × k."""
@@ -179,7 +185,7 @@ class RobustPCA(
 
     def score_samples(self, X: Any) -> Any:
         """Minus each row's outlyingness: the lower, the stranger, and below −1 an outlier."""
-        return -self.outlier_map(X).outlyingness
+        return -self._map(self._open(X), Subspace.outlyingness, 1)[:, 0]
 
     def decision_function(self, X: Any) -> Any:
         """``score_samples`` + 1, which is negative for outliers."""
@@ -187,7 +193,7 @@ class RobustPCA(
 
     def predict(self, X: Any) -> Any:
         """+1 for each regular row and −1 for each outlier."""
-        return np.where(self.outlier_map(X).is_outlier, -1, 1)
+        return np.where(self.score_samples(X) < self.offset_, -1, 1)
 
     def score(self, X: Any, y: Any = None) -> float:
         """The median log-likelihood of the rows under probabilistic PCA with the robust variances.

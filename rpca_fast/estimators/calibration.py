@@ -1,19 +1,22 @@
 """From directions to an outlier rule: robust variances, their order, and the cutoffs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from certificates.linalg import signs
 from certificates.rounding import row_norms
 from certificates.rows import Standardized
+from certificates.sources import is_streamed
 from certificates.validation import Array
 
 from ..diagnostics import MAD_TO_SIGMA, Subspace
 from .blocks import RowFunction, map_rows
 from .frame import medians_of
-from .medians import GATHERED_CELLS, column_medians
+from .medians import column_medians
 from .pilot import NEGLIGIBLE
 
 NORMAL_QUANTILE = 1.96
@@ -25,38 +28,41 @@ def calibrate(
 ) -> Subspace:
     """Measure the rows of ``data`` against ``directions``. Rows with gaps need a ``shrinkage``.
 
-    No spread or cutoff is put below the rounding errors of the data, so that an exact fit flags no
-    row for them, and still flags a new row that leaves it.
+    The spreads are those of the rows within the orthogonal cutoff: the scores of the others mean
+    little. No spread or cutoff is put below the rounding errors of the data, so that an exact fit
+    flags no row for them, and still flags a new row that leaves it.
     """
     (k, p), V = directions.shape, directions * signs(directions)[:, None]
     frame = replace(data, data=None)  # what `measure` captures may be sent to workers
     draft = Subspace(V, np.ones(k), 1.0, 1.0, np.ones(k) if shrinkage is None else shrinkage)
+    offset = float(np.abs(frame.apply(np.zeros((1, p)))).max()) * math.sqrt(p)
+    least = max(NEGLIGIBLE * typical_row, ROUNDING * offset, 2.0**-1000)
 
     def measure(X: Array) -> Array:
         T, R = draft.split(frame.apply(X) / typical_row)
-        return np.column_stack([np.abs(T), row_norms(R) ** (2 / 3)])
+        return np.column_stack([row_norms(R) ** (2 / 3), np.abs(T)])
 
-    middle, deviation = _medians_and_last_mad(data, measure, k + 1)
-    offset = float(np.abs(frame.apply(np.zeros((1, p)))).max()) * math.sqrt(p)
-    least = max(NEGLIGIBLE * typical_row, ROUNDING * offset, 2.0**-1000)
-    spreads = np.maximum(MAD_TO_SIGMA * middle[:k] * typical_row, least)
-    residual = max(float(middle[k]) ** 1.5 * typical_row, least)
-    cutoff = float(middle[k] + NORMAL_QUANTILE * MAD_TO_SIGMA * deviation) ** 1.5 * typical_row
+    medians = _medians_of_measures(data.data, measure, k + 1)
+    (middle,) = medians(lambda M: M[:, :1], 1)
+    (deviation,) = medians(lambda M: np.abs(M[:, :1] - middle), 1)
+    limit = middle + NORMAL_QUANTILE * MAD_TO_SIGMA * deviation
+    limit = max(limit, (least / typical_row) ** (2 / 3))
+    sizes = medians(lambda M: np.where(M[:, :1] <= limit, M[:, 1:], np.nan), k)
+
+    spreads = np.maximum(MAD_TO_SIGMA * sizes * typical_row, least)
+    residual = max(float(middle) ** 1.5 * typical_row, least)
+    cutoff = float(limit) ** 1.5 * typical_row if k < p else math.inf
     if shrinkage is None:
         shrinkage = np.maximum((residual / spreads) ** 2 / max(p - k, 1), 1e-12)
     order = np.argsort(-spreads, kind="stable")
-    cutoff = max(cutoff, least) if k < p else math.inf
     return Subspace(V[order], spreads[order], residual, cutoff, shrinkage[order])
 
 
-def _medians_and_last_mad(
-    data: Standardized, measure: RowFunction, width: int
-) -> tuple[Array, float]:
-    source = data.data
-    if isinstance(source, np.ndarray) and len(source) * width <= 4 * GATHERED_CELLS:
-        values = map_rows(source, measure, width, missing=True)
-        middle = column_medians(values)
-        return middle, float(np.median(np.abs(values[:, -1] - middle[-1])))
-    middle = medians_of(source, measure, width, missing=True)
-    deviation = medians_of(source, lambda X: np.abs(measure(X)[:, -1:] - middle[-1]), 1, True)
-    return middle, float(deviation[0])
+def _medians_of_measures(
+    source: Any, measure: RowFunction, width: int
+) -> Callable[[RowFunction, int], Array]:
+    """A way to take medians of functions of the measures. Rows in memory are measured once."""
+    if is_streamed(source):
+        return lambda f, columns: medians_of(source, lambda X: f(measure(X)), columns, False)
+    measures = map_rows(source, measure, width, missing=True)
+    return lambda f, _: column_medians(f(measures))

@@ -11,7 +11,7 @@ import numpy as np
 
 import certificates
 from certificates import DecompositionSolution, Problem, Solution, Standardized, Status
-from certificates.outcome import TrivialAnswerWarning, warn
+from certificates.outcome import DominantRowsWarning, TrivialAnswerWarning, warn
 from certificates.rows import Rows
 from certificates.validation import Array
 
@@ -21,19 +21,14 @@ from ..lld import lld
 from ..pcp import pcp
 from .base import RobustPCA
 from .calibration import calibrate
-from .pilot import spans_most_rows
+from .pilot import residual_pca, spans_most_rows
 
 GROWTH, MOST_SOLVES = 1.3, 8
-LARGEST_START = 0.8  # a weight of 1 gives low_rank = X
+CLEAR_OF_ENTRY = 1.1  # at the very weight where a direction enters, it is not yet well defined
 
 
 class LowRankWarning(UserWarning):
     """The low-rank part has fewer directions than ``n_components``."""
-
-
-def starting_gamma(n: int, k: int) -> float:
-    """k/√n, kept clear of 1/√n, where the low-rank part is 0, and of 1, where it is X."""
-    return min(max(k, 1.5) / math.sqrt(n), LARGEST_START)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -53,18 +48,24 @@ class Decomposer(RobustPCA):
         """Solve with the user's parameters, or with this weight where they leave it open."""
 
     def _starting_weight(self, n: int, p: int, k: int) -> float:
-        return starting_gamma(n, k)
+        """k/√n, but above 1/√n, where the low-rank part is 0, and at most the paper's γ.
+
+        With nγ² ≥ min(n, p), every row could be kept whole, which is plain PCA.
+        """
+        return min(max(k, 1.5) / math.sqrt(n), certificates.LLD.default_gamma(n, p))
+
+    def _entry_weight(self, rows: Rows, V: Array) -> float:
+        """About the least weight at which the low-rank part has a direction besides V."""
+        return 1 / math.sqrt(residual_pca(rows, V)[0][0])
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
         start = self._starting_weight(*rows.shape, k)
-        if self._is_automatic:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", TrivialAnswerWarning)  # the search sees to those
-                solution = self._raise_weight(rows, k, start)
-        else:
-            solution = self._decompose(rows, start)
+        solution = (
+            self._search(rows, k, start) if self._is_automatic else self._decompose(rows, start)
+        )
         rank = len(solution.components)
-        if self._owed(k, rank) > rank > 0 and self._is_short(rows, solution, k):
+        announced = rank == 0 and not self._is_automatic  # by the solver, as trivial
+        if self._owed(k, rank) > rank and not announced and self._is_short(rows, solution, k):
             warn(
                 f"the low-rank part of {solution.problem} has rank {rank}, so {k - rank} of the "
                 f"{k} components are from spherical PCA of the residuals, which the certificate "
@@ -73,15 +74,22 @@ class Decomposer(RobustPCA):
             )
         return solution, solution.components[:k]
 
-    def _raise_weight(self, rows: Rows, k: int, automatic: float) -> Any:
-        """Solve with ever larger weights until the low-rank part has k directions."""
-        started, solution = time.monotonic(), self._decompose(rows, automatic)
-        for _ in range(MOST_SOLVES - 1):
-            if not self._is_short(rows, solution, k):
+    def _search(self, rows: Rows, k: int, weight: float) -> Any:
+        """Solve with ever larger weights, until the low-rank part has k directions."""
+        started, solution, left = time.monotonic(), None, self.time_limit
+        for _ in range(MOST_SOLVES):
+            with warnings.catch_warnings(record=True) as complaints:
+                warnings.simplefilter("always")
+                warnings.simplefilter("ignore", TrivialAnswerWarning)  # which the search is to mend
+                solution = self._decompose(rows, weight, warm_start=solution, time_limit=left)
+            for complaint in complaints:
+                warn(str(complaint.message), complaint.category)
+            hopeless = any(complaint.category is DominantRowsWarning for complaint in complaints)
+            if hopeless or not self._is_short(rows, solution, k):
                 break
-            automatic = min(GROWTH * automatic, (1 + automatic) / 2)
+            entry = self._entry_weight(_filled(rows, solution), solution.components)
+            weight = min(max(GROWTH * weight, CLEAR_OF_ENTRY * entry), (1 + weight) / 2)
             left = self.time_limit and max(self.time_limit - (time.monotonic() - started), 0.0)
-            solution = self._decompose(rows, automatic, warm_start=solution, time_limit=left)
         return solution
 
     def _is_short(self, rows: Rows, solution: DecompositionSolution, k: int) -> bool:
@@ -89,8 +97,7 @@ class Decomposer(RobustPCA):
         V = solution.components
         if solution.status is not Status.OPTIMAL or len(V) >= k:
             return False
-        known = rows if rows.observed is None else Rows(_filled(rows, solution))
-        return not spans_most_rows(known, V, min(10 * self.tol, 1e-3))
+        return not spans_most_rows(_filled(rows, solution), V, min(10 * self.tol, 1e-3))
 
     def _owed(self, k: int, found: int) -> int:
         return k if self._is_automatic or self.n_components is not None else max(found, 1)
@@ -98,21 +105,25 @@ class Decomposer(RobustPCA):
     def _calibrate(self, data: Standardized, rows: Rows, solution: Any, V: Array) -> Subspace:
         if rows.observed is None:
             return super()._calibrate(data, rows, solution, V)
-        prior = super()._calibrate(Standardized(_filled(rows, solution)), rows, solution, V)
+        prior = super()._calibrate(_filled(rows, solution).origin, rows, solution, V)
         typical_row = rows.sizes.typical_row * rows.unit
         return calibrate(data, prior.components, typical_row, prior.shrinkage)
 
 
-def _filled(rows: Rows, solution: DecompositionSolution) -> Array:
-    return np.where(rows.observed, rows.array * rows.unit, solution.low_rank)
+def _filled(rows: Rows, solution: DecompositionSolution) -> Rows:
+    """The rows with their missing cells taken from the low-rank part."""
+    if rows.observed is None:
+        return rows
+    return Rows(np.where(rows.observed, rows.array * rows.unit, solution.low_rank))
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class LLD(Decomposer):
     """The low-leverage decomposition, a good first choice for outlying rows: see `lld`.
 
-    By default ``gamma`` is k/√n, raised if need be until the low-rank part has rank k. ``eta`` is
-    the dense noise allowed. NaN marks a missing value. `RobustPCA` has the other arguments.
+    By default ``gamma`` is k/√n or the paper's value, whichever is less, raised if need be until
+    the low-rank part has rank k. ``eta`` is the dense noise allowed. NaN marks a missing value.
+    `RobustPCA` has the other arguments.
 
     >>> X = [[t, 2 * t] for t in range(-10, 11)] + [[3, -9]]
     >>> model = LLD(n_components=1).fit(X)
@@ -189,7 +200,10 @@ class PCP(Decomposer):
         return self.lam is None
 
     def _starting_weight(self, n: int, p: int, k: int) -> float:
-        return min(certificates.PCP.default_lam(n, p), LARGEST_START)
+        return certificates.PCP.default_lam(n, p)
+
+    def _entry_weight(self, rows: Rows, V: Array) -> float:
+        return 0.0  # nothing is known beyond the usual λ
 
     def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
         return self._call(pcp, rows, automatic if self.lam is None else self.lam, **controls)

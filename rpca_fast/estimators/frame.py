@@ -1,23 +1,26 @@
-"""Robust centring and scaling."""
+"""Robust centring and scaling, and the projection on the sphere."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from certificates import sources
 from certificates.outcome import warn
-from certificates.rows import Standardized
+from certificates.rows import Rows, Standardized
 from certificates.sources import Sums
-from certificates.validation import Array
+from certificates.validation import Array, place
 
 from ..diagnostics import MAD_TO_SIGMA
 from ..median import geometric_median
-from .blocks import RowFunction, block_height, checked
+from .blocks import RowFunction, block_height, checked, map_rows
 from .medians import column_medians, streamed_medians
+from .pilot import unit_rows
 
 MEAN_DEVIATION_TO_SIGMA = 1.2533
 NAMED_COLUMNS = 10
+WIDEST_RANGE = 1e100  # from most rows up to the largest cell; beyond it their squares are lost
 
 
 class ScaleWarning(UserWarning):
@@ -39,9 +42,29 @@ def find_frame(
         scale = _spreads(data, origin, missing, names)
     if center is True:
         whole = np.where(np.isnan(data), origin, data) if has_gaps else data
-        center = geometric_median(Standardized(whole, origin, scale))
+        center = geometric_median(measurable(Rows(Standardized(whole, origin, scale))))
         center = center * (1.0 if scale is None else scale) + (0.0 if origin is None else origin)
     return Standardized(data, center, scale)
+
+
+def measurable(rows: Rows) -> Rows:
+    """Return ``rows``, unless one cell is so large that floating point loses sight of most rows."""
+    if rows.unit <= 1:
+        return rows
+
+    def visit(X: Array, span: slice) -> Sums:
+        sizes = np.abs(X).max(axis=1)
+        i = sizes.argmax()
+        largest = sizes[i], span.start + i, np.abs(X[i]).argmax()
+        return np.sum((sizes > 0) & (sizes * WIDEST_RANGE < 1)), [largest]
+
+    lost, peaks = rows.fold(visit)
+    if 2 * lost > rows.shape[0]:
+        raise ValueError(
+            f"the value at {place(*max(peaks)[1:])} is over {WIDEST_RANGE:g} times the size of "
+            "most rows, too far to measure both. If it stands for a missing value, make it NaN"
+        )
+    return rows
 
 
 def _setting(name: str, value: Any, p: int) -> Any:
@@ -100,3 +123,27 @@ def _listed(columns: Any, names: Sequence[str] | None) -> str:
     more = f" and {len(columns) - len(shown)} more" if len(columns) > len(shown) else ""
     counted = " (counted from 0)" if names is None else ""
     return f"column{'s' * (len(columns) > 1)} {', '.join(shown)}{more}{counted}"
+
+
+@dataclass(frozen=True)
+class _OnSphere:
+    """A source whose rows are standardised and normalised as they are sliced."""
+
+    source: Standardized
+
+    @property
+    def shape(self) -> Any:
+        return self.source.data.shape
+
+    def __getitem__(self, rows: slice) -> Array:
+        return unit_rows(self.source.apply(self.source.data[rows]))
+
+
+def on_sphere(source: Standardized) -> Any:
+    """The standardised rows scaled to length 1, without reading a source that is streamed."""
+    if not sources.is_streamed(source.data):
+        return unit_rows(source.apply(source.data))
+    if not sources.is_dask(source.data):
+        return _OnSphere(source)
+    frame, p = replace(source, data=None), source.data.shape[1]
+    return map_rows(source.data, lambda X: unit_rows(frame.apply(X)), p, missing=False)

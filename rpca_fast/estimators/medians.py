@@ -30,15 +30,15 @@ def column_medians(values: Array) -> Array:
 
 
 def streamed_medians(fold: Fold, function: RowFunction, shape: tuple[int, int]) -> Array:
-    """The column medians of ``function`` of all blocks, which has this ``shape`` and no NaN."""
+    """The column medians of ``function`` of all blocks, which has this ``shape``, without NaN."""
     n, width = shape
-    ranks, budget = np.array([(n - 1) // 2, n // 2]), max(GATHERED_CELLS // width, 400)
+    budget = max(GATHERED_CELLS // width, 400)
     low, high = np.full(width, -np.inf), np.full(width, np.inf)
     rates, medians = np.full(width, min(budget / n, 1.0)), np.full(width, np.nan)
     while np.isnan(medians).any():
         counts, samples = _survey(fold, function, low, high, rates)
         for j in np.flatnonzero(np.isnan(medians)):
-            low[j], high[j], inside = _narrow(low[j], high[j], counts[:, j], samples[j], ranks, n)
+            low[j], high[j], inside = _narrow(low[j], high[j], counts[:, j], samples[j])
             rates[j] = min(budget / inside, 1.0) if inside else 0.0
             if not inside:
                 medians[j] = low[j] / 2 + high[j] / 2
@@ -48,13 +48,11 @@ def streamed_medians(fold: Fold, function: RowFunction, shape: tuple[int, int]) 
 def _survey(
     fold: Fold, function: RowFunction, low: Array, high: Array, rates: Array
 ) -> tuple[Any, list[Array]]:
-    """Count the values < low, ≤ low, < high and ≤ high, and sample those strictly between."""
+    """Count the values < low, ≤ low, < high, ≤ high and in all; sample those strictly between."""
 
     def visit(block: Array, rows: slice) -> Sums:
         values = function(block)
-        if np.isnan(values).any():
-            raise ValueError("X has a row too large to measure in floating point")
-        sides = values < low, values <= low, values < high, values <= high
+        sides = values < low, values <= low, values < high, values <= high, ~np.isnan(values)
         lots = np.random.default_rng(rows.start).random(len(values))
         i, j = np.nonzero(sides[2] & ~sides[1] & (lots[:, None] < rates))
         return np.count_nonzero(sides, axis=1), [(j.astype(np.int32), values[i, j])]
@@ -65,14 +63,15 @@ def _survey(
     return counts, np.split(values[np.argsort(columns, kind="stable")], ends[:-1])
 
 
-def _narrow(
-    low: float, high: float, counts: Any, sample: Array, ranks: Any, n: int
-) -> tuple[float, float, float]:
+def _narrow(low: float, high: float, counts: Any, sample: Array) -> tuple[float, float, float]:
     """The next bracket for the two middle values, and about how many values lie inside it.
 
     With none inside, its ends are those two values.
     """
-    below, start, stop, through = counts
+    below, start, stop, through, n = counts
+    ranks = np.array([(n - 1) // 2, n // 2])
+    if not n:
+        return 0.0, 0.0, 0
     if ranks[0] < below:  # the last sample misled
         return -math.inf, high, stop
     if ranks[1] >= through:

@@ -55,24 +55,27 @@ def unit_rows(X: Array) -> Array:
     return unit
 
 
-def spans_most_rows(rows: Rows, V: Array, share: float = NEGLIGIBLE) -> bool:
+def spans_most_rows(rows: Rows, V: Array, share: float) -> bool:
     """Whether the span of V holds more than half of the rows, to that share of each."""
+    share = max(share, NEGLIGIBLE)
     (held,) = rows.fold(lambda X, _: (np.sum(~_directions_off(X, V, share).any(axis=1)),))
     return bool(2 * held > rows.shape[0])
 
 
-def extend(rows: Rows, V: Array, k: int) -> Array:
-    """Bring V up to k orthonormal rows, by spherical PCA of the residuals while any are left."""
-    if len(V) >= k:
-        return V
+def residual_pca(rows: Rows, V: Array) -> tuple[Array, Array]:
+    """Spherical PCA of what the span of V leaves: falling eigenvalues, and directions as rows."""
     if rows.wide:
         _, roots, directions = svd(_directions_off(rows.array, V))
-        spectrum = roots**2
-    else:
-        spectrum, columns = np.linalg.eigh(
-            rows.fold(lambda X, _: (_gram(_directions_off(X, V)),))[0]
-        )
-        spectrum, directions = spectrum[::-1], columns.T[::-1]
+        return roots**2, directions
+    spectrum, columns = np.linalg.eigh(rows.fold(lambda X, _: (_gram(_directions_off(X, V)),))[0])
+    return spectrum[::-1], columns.T[::-1]
+
+
+def extend(rows: Rows, V: Array, k: int) -> Array:
+    """Bring V up to k orthonormal rows, from the residuals while any are left."""
+    if len(V) >= k:
+        return V
+    spectrum, directions = residual_pca(rows, V)
     found = directions[spectrum > NEGLIGIBLE * spectrum[0]][: k - len(V)]
     return complete(np.linalg.qr(np.vstack([V, found]).T)[0].T, k)
 

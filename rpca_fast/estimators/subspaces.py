@@ -1,21 +1,19 @@
 """The estimators whose model is a subspace, and which read their rows in blocks."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import certificates
-from certificates import Problem, Solution, Standardized, TrivialAnswerWarning
+from certificates import Problem, Solution, TrivialAnswerWarning
 from certificates.mdr import TRIALS
 from certificates.rows import Rows
-from certificates.sources import is_dask
 from certificates.validation import Array
 
 from ..mdr import mdr
 from ..reaper import reaper, rreaper
 from .base import RobustPCA
-from .blocks import map_rows
-from .pilot import unit_rows, weighted_spectrum
+from .pilot import weighted_spectrum
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -36,43 +34,13 @@ class REAPER(RobustPCA):
     def _example_problem(self) -> Problem[Any]:
         return certificates.REAPER(1)
 
-    def _problem_rows(self, rows: Rows) -> Rows:
-        return Rows(_on_sphere(rows.origin)) if self.spherize else rows
+    @property
+    def _wants_sphere(self) -> bool:
+        return self.spherize
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
         solution = self._call(reaper, rows, k)
-        self._spherized = bool(self.spherize)
         return solution, solution.components
-
-    def standardize(self, X: Any) -> Any:
-        """``X`` as the solver saw it: centred, scaled and, with ``spherize``, on the sphere."""
-        data = super().standardize(X)
-        if not self._spherized:
-            return data
-        return _on_sphere(data) if isinstance(data, Standardized) else unit_rows(data)
-
-
-@dataclass(frozen=True)
-class _OnSphere:
-    """A source whose rows are standardised and normalised as they are sliced."""
-
-    source: Standardized
-
-    @property
-    def shape(self) -> Any:
-        return self.source.data.shape
-
-    def __getitem__(self, rows: slice) -> Array:
-        return unit_rows(self.source.apply(self.source.data[rows]))
-
-
-def _on_sphere(source: Standardized) -> Any:
-    if not Rows.streamed_shape(source):
-        return unit_rows(source.apply(source.data))
-    if not is_dask(source.data):
-        return _OnSphere(source)
-    frame, p = replace(source, data=None), source.data.shape[1]
-    return map_rows(source.data, lambda X: unit_rows(frame.apply(X)), p, missing=False)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
