@@ -10,13 +10,12 @@ from certificates.linalg import svd
 from certificates.outcome import conclude, settle
 from certificates.roc_pca import ROCPCA, ROCSolution
 from certificates.roc_tree import MOST_ROWS, unpack
-from certificates.rows import Rows
 from certificates.solution import Status
 from certificates.validation import Array, real, tolerance
 
+from .limits import MOST_CELLS, shape_of
 from .roc_search import Search, weighted_pca
 
-MOST_CELLS = 10**7
 # The search gives up after this many nodes, or fewer where each costs more than a 40 × 40 SVD.
 MOST_NODES, NODE_WORK = 300_000, 40**3
 # Checking a tree takes about as long as growing it, so the search gets this share of the time.
@@ -43,7 +42,7 @@ def roc_pca(
     """Minimise ½‖XV⊥ − 1μᵀ − S‖² + (η/2)‖S‖² globally, with ``n_outliers`` non-zero rows in S.
 
     The solution carries its search ``tree``, from which `certificates.certify` proves ``lower``
-    again. The work grows exponentially with ``n_outliers``. ``X`` may have 200 rows and 10⁷ cells;
+    again. The work grows exponentially with ``n_outliers``. ``X`` may have up to 200 rows, and
     after ``time_limit`` seconds or at most 300,000 nodes (``n_iter``) the search stops with a
     warning and true bounds. ``solver`` is taken like the other oracles', but none is needed.
 
@@ -55,10 +54,13 @@ def roc_pca(
     started = time.monotonic()
     problem, tol = ROCPCA(n_components, n_outliers, eta), tolerance(tol)
     seconds = math.inf if time_limit is None else real("time_limit", time_limit)
-    _require_small(Rows.streamed_shape(X) or getattr(X, "shape", ()))
+    n, p = shape_of(X)
+    if n > MOST_ROWS or n * p > MOST_CELLS:
+        raise ValueError(
+            f"{n:,} × {p:,} data is too large for the oracle rpca_ref.roc_pca, whose limit is "
+            f"{MOST_ROWS} rows and {MOST_CELLS:,} cells. {_LOCAL}"
+        )
     rows = problem.read(X)
-    _require_small(rows.shape)  # a list has no shape until it is read
-    n, p = rows.shape
     r, q, omega = problem.n_components, problem.capacity(n, p), problem.rule(rows).ridge_weight
 
     data = np.vstack(rows.fold(lambda block, _: ([block],))[0])
@@ -86,15 +88,6 @@ def roc_pca(
         method="branch-and-bound",
     )
     return conclude(rows, settle(rows, candidate, tol), stop, _REMEDIES[stop])
-
-
-def _require_small(shape: tuple[int, ...]) -> None:
-    n, p = shape if len(shape) == 2 else (0, 0)
-    if n > MOST_ROWS or n * p > MOST_CELLS:
-        raise ValueError(
-            f"X is {n} × {p}, too large for the roc_pca oracle, which takes up to {MOST_ROWS} rows "
-            f"and {MOST_CELLS:,} cells. Use rpca_fast.roc_pca"
-        )
 
 
 def _padded(V: Array, r: int) -> Array:

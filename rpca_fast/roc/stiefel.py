@@ -72,9 +72,9 @@ def _multi_start(
             if not run.running():
                 break
             point = stage.descend(point, tol)[0]
-        trials.append(f.at(point.complement, point.center))
-        trials = sorted(trials, key=_value)[:FINALISTS]
-        report(trials[0].value)
+            point = f.at(point.complement, point.center)
+            report(point.value)
+        trials = sorted([*trials, point], key=_value)[:FINALISTS]
         if run.stopped:
             break
     return min((_converge(run, f, point, tol, report) for point in trials), key=_value)
