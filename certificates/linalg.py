@@ -50,7 +50,7 @@ def eigenvalues(S: Array) -> Array:
     """The rising eigenvalues of an exactly symmetric, finite matrix."""
     values: Array
     if len(S) <= 2 * PANEL or not (S.flags.writeable and S.flags.c_contiguous):
-        values = np.linalg.eigvalsh(S)
+        values = np.asarray(np.linalg.eigvalsh(S), dtype=np.float64)
     else:  # LAPACK works in the upper triangle, which the lower one then restores
         diagonal = S.diagonal().copy()
         values = scipy.linalg.eigvalsh(S.T, overwrite_a=True, check_finite=False, driver="ev")

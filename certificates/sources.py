@@ -1,9 +1,10 @@
 """Where blocks of rows come from: anything that can be sliced by rows, or a Dask array."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import reduce
 from itertools import zip_longest
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -25,7 +26,8 @@ class Peak(float):
         return Peak(np.maximum(float(self), float(other)))  # unlike max(), this keeps a NaN
 
 
-class Product(NamedTuple):
+@dataclass(frozen=True)
+class Product:
     """AᵀB as a term of a fold, which adds it up in place: a pass then holds one p × p matrix."""
 
     A: Array
@@ -33,7 +35,7 @@ class Product(NamedTuple):
 
     def add_to(self, total: Array | None) -> Array:
         """Of a large AᵀA, only the lower triangle is added."""
-        A, B = self
+        A, B = self.A, self.B
         total = np.zeros((A.shape[1], B.shape[1])) if total is None else total
         for panel in panels(len(total)):
             columns = slice(panel.stop if self.is_triangular else None)

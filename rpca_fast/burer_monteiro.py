@@ -20,6 +20,7 @@ from certificates.solution import gap_scale
 from certificates.sources import Product, Sums
 from certificates.validation import Array
 
+from .linear_pass import Block, linear_pass
 from .monitor import Monitor
 
 FIRST_RANK = 12
@@ -152,14 +153,14 @@ class _Ascent:
         """One pass: f(V) and its gradient CV = XᵀR."""
         W = self._complement.outward(V)
 
-        def sums(X: Array, _: slice) -> Sums:
+        def sums(X: Block, _: slice) -> Sums:
             R = X @ W
             y = row_norms(R)
             R *= (1 / np.maximum(y, 2.0**-400))[:, None]
-            return float(y.sum()), X.T @ R
+            return float(y.sum()), R.T @ X
 
-        f, pull = self._rows.fold(sums)
-        return f, self._complement.inward(pull)
+        f, pull = linear_pass(self._rows, sums)
+        return f, self._complement.inward(pull.T)
 
 
 def _ritz(V: Array, pull: Array) -> tuple[Array, Array, float]:

@@ -12,6 +12,7 @@ from certificates.sources import Sums
 from certificates.validation import Array, choice, count
 
 from .burer_monteiro import Complement, relax
+from .linear_pass import Block, linear_pass
 from .monitor import Callback, Monitor, generator
 from .row_space import GramSpace, RowSpace, complete
 
@@ -118,20 +119,20 @@ def _round(
     """
     W, draws = complement.outward(V), rng.standard_normal((V.shape[1], n_trials))
 
-    def signed_sums(X: Array, _: slice) -> Sums:
+    def signed_sums(X: Block, _: slice) -> Sums:
         scores = (X @ W) @ draws
-        return (X.T @ np.copysign(1.0, scores, out=scores),)
+        return (np.copysign(1.0, scores, out=scores).T @ X,)
 
-    trials = complement.inward(rows.fold(signed_sums)[0])
+    trials = complement.inward(linear_pass(rows, signed_sums)[0].T)
     lengths = row_norms(trials.T)
     if not lengths.max() > 2.0**-400:  # nothing is left of the data
         return np.eye(len(V), 1)[:, 0]
     trials = trials[:, lengths > 2.0**-400] / lengths[lengths > 2.0**-400]
     directions = complement.outward(trials)
 
-    def spreads(X: Array, _: slice) -> Sums:
+    def spreads(X: Block, _: slice) -> Sums:
         scores = X @ directions
         return (np.ones(len(X)) @ np.abs(scores, out=scores),)
 
-    best: Array = trials[:, rows.fold(spreads)[0].argmax()]
+    best: Array = trials[:, linear_pass(rows, spreads)[0].argmax()]
     return best

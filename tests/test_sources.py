@@ -3,6 +3,7 @@
 import os
 import tracemalloc
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -55,6 +56,21 @@ def test_every_source_gives_the_answer_of_the_array(source, solve, tmp_path):
     assert certify(*load(tmp_path / "file", data=source), rigorous=True).ok
 
 
+@pytest.mark.parametrize("model", ["reaper", "mdr"])
+@pytest.mark.parametrize("unit", [1, 1e-150])
+@pytest.mark.parametrize("offset", [None, 0.02, 1e8])
+def test_sparse_products_give_the_answer_of_the_array(model, unit, offset):
+    sparse = scipy.sparse.random_array((9000, 40), density=0.02, rng=0, format="csr")
+    sparse = scipy.sparse.csr_matrix(sparse * np.where(np.arange(40) == 0, 0, unit)).tolil()
+    center = None if offset is None else unit * np.where(np.arange(40) == 0, offset, 0.02)
+    if offset == 1e8:
+        sparse[::2, 0], sparse[1::2, 0] = unit * (offset + 1), unit * offset
+    framed = Standardized(sparse.tocsr(), center, np.geomspace(1, 30, 40))
+    solution = SOLVERS[model](framed)
+    assert solution.status == "optimal"
+    assert overlap(solution, SOLVERS[model](framed.apply(framed.data)))
+
+
 def test_every_source_gives_the_same_median(source):
     np.testing.assert_allclose(
         rpca_fast.geometric_median(source), rpca_fast.geometric_median(X), atol=1e-8
@@ -90,6 +106,13 @@ def test_sparse_data_is_never_dense_as_a_whole(model):
     assert peak < 8 * 40_000 * 50 / 4
 
 
+@pytest.fixture
+def short_wait_for_the_dead():
+    with dask.config.set({"distributed.comm.timeouts.connect": "10s"}):
+        yield
+
+
+@pytest.mark.usefixtures("short_wait_for_the_dead")
 def test_a_fit_survives_the_loss_of_a_worker():
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, **local)

@@ -11,11 +11,12 @@ from certificates.reaper_dual import Projector, Terms, implied_dual
 from certificates.rounding import row_norms, symmetric
 from certificates.rows import Rows
 from certificates.solution import gap_scale
-from certificates.sources import Product, Sums
+from certificates.sources import Sums
 from certificates.validation import Array
 
 from ..anderson import Anderson
 from ..eigen import leading_eigenpairs
+from ..linear_pass import Block, dense_parts, linear_pass, squared_lengths, weighted_gram
 from ..monitor import Monitor
 from .spectrum import Frame, projector, water_level
 
@@ -93,19 +94,18 @@ def _weigh(rows: Rows, P: Projector, delta: float) -> Sums:
     """One pass: Σ‖rᵢ‖, the same smoothed, the gap that δ leaves, and C = Σ xᵢxᵢᵀ/max(‖rᵢ‖, δ)."""
     removed = P.values * (2 - P.values)
 
-    def sums(X: Array, _: slice) -> Sums:
-        lengths = np.einsum("ij,ij->i", X, X)
+    def sums(X: Block, _: slice) -> Sums:
+        lengths = squared_lengths(X)
         squares = lengths - (X @ P.basis.T) ** 2 @ removed
-        close = np.flatnonzero(squares < 1e-3 * lengths)  # where Pythagoras loses digits
+        close = np.flatnonzero(squares <= 1e-3 * lengths)  # where Pythagoras loses digits
         r = np.sqrt(np.abs(squares))
         if len(close):
-            r[close] = row_norms(P.residuals(X[close]))
+            r[close] = np.concatenate([row_norms(P.residuals(Z)) for Z in dense_parts(X[close])])
         t = np.maximum(r, delta)
-        Z = X * (1 / np.sqrt(t))[:, None]
         misfit, paired = float(r.sum()), float(r @ (r / t))
-        return misfit, (paired + float(t.sum())) / 2, misfit - paired, Product(Z, Z)
+        return misfit, (paired + float(t.sum())) / 2, misfit - paired, weighted_gram(X, 1 / t)
 
-    return rows.fold(sums)
+    return linear_pass(rows, sums)
 
 
 def _minimise(
