@@ -20,8 +20,13 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/.bench
-	$(BIN)/python -m benchmarks.performance
+benchmark: .venv/.bench .venv/robpy
+	ROBPY_PYTHON=.venv/robpy/bin/python $(BIN)/python -m benchmarks.performance
+
+# robpy pins an older scikit-learn, so it has an environment of its own.
+.venv/robpy:
+	$(PYTHON) -m venv $@
+	$@/bin/pip install -q robpy
 
 .venv/.core: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -14,6 +14,7 @@ from .mdr import MDR, MDRSolution, rounding_trials
 from .outcome import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
 from .pcp import PCP
 from .reaper import REAPER, RREAPER, SubspaceSolution
+from .recovery import check_recovery, recovery_bound
 from .roc_pca import ROCPCA, ROCSolution
 from .rows import Standardized
 from .solution import Problem, Solution, Status
@@ -44,9 +45,11 @@ __all__ = [
     "TrivialAnswerWarning",
     "Verdict",
     "certify",
+    "check_recovery",
     "judge",
     "load",
     "read_header",
+    "recovery_bound",
     "rounding_trials",
     "save",
 ]

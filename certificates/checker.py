@@ -37,13 +37,19 @@ def certify(
     certificate = found.certificate
     if found.scale is None:
         return certificate
-    overclaim = largest(solution.lower - certificate.lower, certificate.upper - solution.upper, 0)
-    misstated = abs(solution.objective - certificate.objective)
+    overclaim = largest(
+        _minus(solution.lower, certificate.lower), _minus(certificate.upper, solution.upper), 0
+    )
+    misstated = abs(_minus(solution.objective, certificate.objective))
     claims = (
         Check("stated objective", misstated / found.scale, FEASIBILITY),
         Check("stated bounds", overclaim / found.scale, certificate.tol),
     )
     return replace(certificate, checks=certificate.checks + claims)
+
+
+def _minus(a: float, b: float) -> float:
+    return 0.0 if a == b else a - b  # both may have overflowed
 
 
 class Finding(NamedTuple):

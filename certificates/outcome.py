@@ -49,8 +49,9 @@ def conclude(rows: Rows, settled: S, stop: Status, remedy: str) -> S:
     if settled.status not in (Status.OPTIMAL, Status.STATIONARY):
         settled = replace(settled, status=stop)
         shortfall = f"the gap is {settled.gap:.1e} where {settled.tol:.1e} was asked for"
-        if (found := examine(rows, settled, settled.tol).certificate).local:
-            shortfall = f"it is not a stationary point, as it fails {found.failures}"
+        if not settled.problem.convex:
+            found = examine(rows, settled, settled.tol).certificate
+            shortfall = f"not stationary, failing {found.failures}" if found.local else shortfall
         warn(
             f"{name} is not certified ({stop}): {shortfall}. The bounds still hold. {remedy}",
             NotCertifiedWarning,

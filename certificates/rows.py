@@ -191,4 +191,5 @@ def _row_sizes(block: Array, _: slice) -> Sums:
     norms = np.sqrt(squares)
     exponents = np.frexp(squares[(squares > 0) & (squares < np.inf)])[1] + 1075
     counts = np.bincount(exponents, minlength=2100)  # a histogram adds up; a median does not
+    counts[0] = block[squares == 0].any(axis=1).sum()  # not zero, but too short to square
     return float(norms.sum()), float(squares.sum()), Peak(norms.max()), counts

@@ -102,6 +102,7 @@ class Problem(ABC, Generic[S]):
 
     name: ClassVar[str]
     solution_type: ClassVar[type[Solution]]
+    convex: ClassVar[bool] = True
     takes_missing: ClassVar[bool] = False
     degree: ClassVar[int] = 1  # the optimum for cX is c ** degree times that for X
 

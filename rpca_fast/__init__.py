@@ -22,6 +22,7 @@ from .monitor import Progress
 from .path import AlphaPath, alpha_path
 from .pcp import pcp
 from .reaper import reaper, rreaper
+from .roc.directions import robust_adjusted_variance
 from .roc_pca import roc_pca
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "mdr",
     "pcp",
     "reaper",
+    "robust_adjusted_variance",
     "roc_pca",
     "rreaper",
 ]

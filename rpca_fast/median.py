@@ -27,6 +27,8 @@ def geometric_median(X: Any, *, tol: float = 1e-9, max_iter: int = 1000) -> Arra
     tol, max_iter = tolerance(tol), count("max_iter", max_iter)
     rows = Rows.of(X)
     n = rows.shape[0]
+    if rows.sizes.typical_row < 1e-100 * rows.sizes.frobenius:
+        raise ValueError("some rows of X are over 1e100 times the typical row: remove them first")
     point: Array = rows.fold(lambda block, _: (block.sum(axis=0),))[0] / n
     anchor = safe = point
     anderson, best = Anderson(), math.inf

@@ -92,8 +92,9 @@ def test_degenerate_data(solve, X):
 
 
 @every_solver
-def test_a_huge_outlier_is_announced(solve):
-    X = np.vstack([TALL, 1e12 * TALL[0]])
+@pytest.mark.parametrize("factor", [1e12, 1e200])
+def test_a_huge_outlier_is_announced(solve, factor):
+    X = np.vstack([TALL, factor * TALL[0]])
     with pytest.warns(DominantRowsWarning):
         assert_certified(X, solve(X))
 

@@ -39,6 +39,11 @@ def test_an_offset_of_1e8_keeps_the_differences():
     np.testing.assert_allclose(geometric_median(X + 1e8) - 1e8, geometric_median(X), atol=1e-6)
 
 
+def test_rows_too_unequal_to_square_together_are_refused():
+    with pytest.raises(ValueError, match="over 1e100 times"):
+        geometric_median([[1, 2], [2, 1], [3, 3], [1e200, 0]])
+
+
 def test_a_huge_outlier_does_not_move_it_far():
     X = np.random.default_rng(0).standard_normal((50, 3))
     X[0] *= 1e12
