@@ -20,6 +20,7 @@ from rpca_fast import plots
 _FRAMES, _LABELLED = 5, 10
 # Text stays text, so that the browser's fonts draw the scripts that Matplotlib's lack.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "rpca", "text.usetex": False}
+_STYLE["axes.formatter.limits"] = -7, 9  # a common factor would be written under the legend
 
 
 class Plot(NamedTuple):

@@ -69,15 +69,32 @@ def test_a_sample_with_the_worst_rows_is_plotted(rpca, monkeypatch):
     assert "|871|" in page.plots()[0]
 
 
+def local_cluster(n_workers):
+    return pytest.importorskip("distributed").LocalCluster(
+        host="127.0.0.1",
+        protocol="tcp://",
+        n_workers=n_workers,
+        processes=False,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
+
+
 def test_on_a_cluster(rpca, no_plots, monkeypatch):
-    distributed = pytest.importorskip("distributed")
     monkeypatch.setattr("rpca_cli.cluster._CHUNK_CELLS", 350)
     SAVE["x.parquet"]("x.parquet", planted(200))
     line = "fit x.parquet --model reaper -k 2 --json"
-    with distributed.LocalCluster(
-        host="127.0.0.1", protocol="tcp://", n_workers=1, processes=False, dashboard_address=None
-    ) as cluster:
+    with local_cluster(1) as cluster:
         found = rpca(f"{line} --out out --scheduler", cluster.scheduler_address)
         rpca("check out --data x.parquet --scheduler", cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count > 0
     assert found["outliers"] == rpca(line)["outliers"]
+
+
+def test_a_cluster_without_workers_is_not_waited_for(rpca, monkeypatch):
+    monkeypatch.setattr("rpca_cli.cluster._PATIENCE", 3)
+    np.save("x.npy", planted())
+    with local_cluster(0) as cluster:
+        flag = f"--model mdr --scheduler {cluster.scheduler_address}"
+        assert "needs a .npy or Parquet" in rpca(f"fit data.csv {flag}", status=2)
+        assert "has no workers" in rpca(f"fit x.npy {flag}", status=2)

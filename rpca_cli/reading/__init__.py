@@ -44,7 +44,10 @@ def read(source: str, options: Options) -> Table:
         if options.drop_missing:
             table = _complete_rows(table)
         if options.stream and table.in_memory:
-            raise ValueError("--stream needs a .npy or Parquet file on disk, and no --transpose")
+            raise ValueError(
+                "reading in pieces (--stream, --scheduler) needs a .npy or Parquet file on disk, "
+                "and no --transpose"
+            )
     except OSError as error:
         raise ValueError(f"{name}: {error.strerror or error}") from None
     except ValueError as error:
