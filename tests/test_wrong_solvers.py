@@ -1,7 +1,9 @@
 """The conformance suite catches each kind of mistake, and blames no correct solver."""
 
 from dataclasses import replace
+from functools import partial
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -193,6 +195,26 @@ def test_a_remembered_answer_breaks_the_invariances(model, parameters, field, ch
     assert {name for name, tally in report.checks.items() if tally.failed} == checks
 
 
+@pytest.mark.parametrize(
+    ("model", "parameters", "check"),
+    [
+        ("mdr", {}, "objective"),
+        ("roc_pca", {"n_components": 1, "penalty": "soft", "lam": 0.1}, "stationarity"),
+    ],
+)
+def test_an_honest_early_stop_fails_but_not_for_its_claims(model, parameters, check):
+    stops_early = partial(getattr(rpca_fast, model), max_iter=1)
+    checks = testing.replay(stops_early, Case(model, SKEWED, parameters), tol=1e-6).checks
+    assert (checks[check].failed, checks["claims"].failed) == (1, 0)
+
+
+def test_an_understated_gap_is_a_false_claim():
+    def solver(X, n_components):
+        return replace(rpca_fast.reaper(X, n_components, max_iter=1), gap=0.0)
+
+    assert testing.replay(solver, Case("reaper", SKEWED, {"n_components": 1})).checks["claims"][1]
+
+
 def test_roc_pca_through_the_origin_breaks_under_a_shift():
     case = Case("roc_pca", SKEWED - SKEWED.mean(axis=0), {"n_components": 1, "n_outliers": 0})
     report = testing.replay(lambda X, **_: principal_axes(X)[:1], case)
@@ -214,6 +236,34 @@ def test_a_correct_plain_array_passes(model, field):
         return getattr(getattr(rpca_fast, model)(X, **parameters), field)
 
     testing.assert_conforms(solver, model, examples=15, save_to=None)
+
+
+def textbook_reaper(X, n_components):
+    X, p = X / (np.abs(X).max() or 1), X.shape[1]
+    P = cp.Variable((p, p), symmetric=True)
+    constraints = [P >> 0, np.eye(p) >> P, cp.trace(P) == n_components]
+    cp.Problem(cp.Minimize(cp.sum(cp.norm(X - X @ P, axis=1))), constraints).solve("CLARABEL")
+    return P.value
+
+
+def test_a_conic_solver_with_default_settings_passes():
+    testing.assert_conforms(textbook_reaper, "reaper", examples=10, save_to=None)
+
+
+@pytest.mark.parametrize(("error", "ok"), [(1e-7, True), (1e-5, False)])
+def test_an_optimum_of_zero_is_measured_against_the_data(error, ok):
+    line = Case("reaper", np.array([[1.0, 0.0]]), {"n_components": 1})
+
+    def nearly_the_projector(X, n_components):
+        return (1 - 2 * error) * X.T @ X / np.vdot(X, X) + error * np.eye(2)
+
+    assert testing.replay(nearly_the_projector, line).ok == ok
+
+
+@pytest.mark.parametrize(("entry", "tally"), [(1e-18, (1, 0)), (1e-5, (0, 1))])
+def test_zero_data_counts_as_of_size_one(entry, tally):
+    zero = Case("lld", np.zeros((1, 1)), {"gamma": 1.0})
+    assert testing.replay(lambda X, gamma: [[entry]], zero).checks["objective"] == tally
 
 
 @pytest.mark.parametrize("share", [0.0, 0.3, 1.0])

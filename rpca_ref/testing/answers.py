@@ -21,7 +21,7 @@ _CONSTRAINTS = ("feasibility", "factors form an SVD", "outlier list")
 def read_array(answer: Any, what: str, n_rows: range, n_columns: int) -> Array:
     """Return the answer as a finite matrix of an allowed shape. A vector is one row."""
     try:
-        A = np.atleast_2d(answer) if getattr(answer, "ndim", None) == 1 else answer
+        A = np.atleast_2d(answer) if np.ndim(answer) == 1 else answer
         A = np.empty((0, n_columns)) if getattr(A, "size", None) == 0 else as_matrix(A, "it")
     except (ValueError, TypeError) as error:
         raise Unusable(

@@ -14,7 +14,7 @@ import rpca_ref
 from certificates import Solution
 from certificates.linalg import svd
 from certificates.mdr import GUARANTEED_RATIO
-from certificates.reaper import SubspaceProblem
+from certificates.reaper import SubspaceProblem, SubspaceSolution
 from certificates.rounding import symmetric
 from certificates.solution import FEASIBILITY
 from certificates.validation import Array
@@ -32,7 +32,7 @@ def check_decomposition(case: Case, change: Symmetry, answer: Any, tol: float) -
     n, p = case.X.shape
     given = getattr(answer, "low_rank", None) if isinstance(answer, Solution) else answer
     L = change.restore_data(read_array(given, f"the {n} × {p} low-rank part", range(n, n + 1), p))
-    known = reference(case, tol)
+    known = reference(case, tol).suited_to(answer)
     verdict = judge(case.X, L, known.solution, tol)
     yield _objective(verdict, known, tol)
     U, s, _ = svd(L)
@@ -44,15 +44,15 @@ def check_decomposition(case: Case, change: Symmetry, answer: Any, tol: float) -
 def check_subspace(case: Case, change: Symmetry, answer: Any, tol: float) -> Iterator[Finding]:
     """REAPER and rREAPER: the answer is P, or the components that P is rounded to."""
     p = case.X.shape[1]
-    if solved := isinstance(answer, Solution):
-        answer = answer.basis.T * answer.eigenvalues @ answer.basis  # type: ignore[attr-defined]
-    A = read_array(answer, f"the {p} × {p} matrix P or k × {p} components", range(p + 1), p)
+    solved = isinstance(answer, SubspaceSolution)
+    given = answer.basis.T * answer.eigenvalues @ answer.basis if solved else answer
+    A = read_array(given, f"the {p} × {p} matrix P or k × {p} components", range(p + 1), p)
     if rounded := not solved and (len(A) < p or skew(A) <= tol):
         V = change.restore_directions(orthonormal(A, tol))
         P = V.T @ V
     else:
         P = change.restore_directions(change.restore_directions(A).T).T
-    known = reference(case, tol)
+    known = reference(case, tol).suited_to(answer)
     verdict = judge(case.X, P, known.solution, tol)
     if not verdict.feasible:
         raise Unusable("feasibility", " ".join(verdict.notes))
