@@ -29,7 +29,6 @@ class Bar:
                 progress.TimeElapsedColumn(),
                 console=console.Console(stderr=True, soft_wrap=True),
                 transient=True,
-                redirect_stdout=False,
             )
             self._display.start()
         return self

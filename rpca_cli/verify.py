@@ -6,7 +6,6 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
@@ -24,8 +23,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
     given = {key: value for key, value in given.items() if value is not None}
     if arguments.replay and (given.keys() - {"tol"} or arguments.variant):
         raise ValueError("--replay draws nothing, so it takes no --examples, --seed or --variant")
-    # What the solver prints must not get into our result.
-    with Bar() as bar, redirect_stdout(sys.stderr):
+    with Bar() as bar:
         solver = _find(arguments.solver)
         bar.begin("Testing")
         if arguments.replay:
