@@ -5,7 +5,6 @@ python -m benchmarks.other_packages
 """
 
 import argparse
-import math
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +17,8 @@ from sklearn import datasets
 from tensorly.decomposition import robust_pca
 
 import rpca_fast
-from certificates import PCP
+from certificates import PCP, Verdict, judge
 from certificates.validation import Array
-from certificates.verdict import Verdict, judge
 
 PAGE = Path(__file__).parents[1] / "docs" / "other-packages.md"
 TOL, REFERENCE_TOL = 1e-6, 1e-8
@@ -83,7 +81,7 @@ def cell(verdict: Verdict) -> str:
     """A verdict in a word or a number: both ends of the excess, unless they print alike."""
     if verdict.ok:
         return "optimal"
-    ends = (f"{100 * end:.2g}%" if end >= 1e-3 else f"{end:.1e}" for end in verdict.excess)
+    ends = (f"{100 * end:.2g}%" for end in verdict.excess)
     return " to ".join(dict.fromkeys(ends))
 
 
@@ -118,13 +116,13 @@ def page(data: dict[str, Array]) -> str:
         )
         for p in PACKAGES
     )
-    exponent = round(math.log10(TOL))
     return f"""\
 # Other packages, judged
 
 Three Python packages solve principal component pursuit: minimise ‖L‖_* + λ‖X − L‖₁. Each cell below
 says how far the objective of a package's L lies above the optimum, as [`judge`](judging.md) proves
-it with `rigorous=True`, to two digits. "optimal" means within 1e{exponent}. λ is 1/√max(n, p).
+it with `rigorous=True`, to two digits. "optimal" means within {TOL:.4%}.
+λ is 1/√max(n, p).
 
 ## With default options
 
@@ -154,10 +152,10 @@ it with `rigorous=True`, to two digits. "optimal" means within 1e{exponent}. λ 
 {calls}
 
 The synthetic matrix has rank 3, with 5% of its entries off by ±10. The other data comes with
-scikit-learn {version("scikit-learn")} and is used raw, unless marked: iris (Fisher), wine (Forina et al.), breast
-cancer (Wolberg, Street and Mangasarian), digits (Alpaydin and Kaynak) and diabetes (Efron, Hastie,
-Johnstone and Tibshirani). The reference is `rpca_fast.pcp` at a gap of {REFERENCE_TOL:g}, on NumPy {np.__version__}.
-This page is written by:
+scikit-learn {version("scikit-learn")} and is used raw, unless marked: iris (Fisher), wine
+(Forina et al.), breast cancer (Wolberg, Street and Mangasarian), digits (Alpaydin and Kaynak) and
+diabetes (Efron, Hastie, Johnstone and Tibshirani). The reference is `rpca_fast.pcp` at a gap of
+{REFERENCE_TOL:g}, on NumPy {np.__version__}. This page is written by:
 
 ```sh
 pip install -e ".[bench]"

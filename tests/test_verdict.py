@@ -15,8 +15,8 @@ from sklearn.datasets import load_wine
 
 import rpca_fast
 import rpca_ref
+from certificates import judge
 from certificates.solution import GAP_FLOOR
-from certificates.verdict import judge
 from rpca_ref.testing import strategies
 
 VARIANTS = {
