@@ -181,9 +181,9 @@ class Decomposition(Problem[DecompositionSolution]):
             return None
         if np.linalg.norm(solution.singular_values / rows.unit) <= negligible * size:
             found = "low_rank = 0"
-        elif frobenius(solution.corruption / rows.unit) <= negligible * size and (
+        elif (
             self.penalty.b - self.penalty.a >= 1 or len(solution.components) == min(rows.shape)
-        ):
+        ) and frobenius(solution.corruption / rows.unit) <= negligible * size:
             found = "no corruption (low_rank = X)"
         else:
             return None

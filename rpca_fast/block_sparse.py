@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from certificates.decomposition import DecompositionSolution
 from certificates.block_sparse import BlockSparse
+from certificates.decomposition import DecompositionSolution
 from certificates.validation import choice
 
 from .decomposition.driver import decompose
@@ -33,8 +33,7 @@ def block_sparse(
     Args:
         X: n × p, one row an observation.
         kappa, lam: κ and λ. The paper's values suit a rank of up to about 0.04 n; raise λ for more.
-        method: "admm"; the paper's "alm-dr"; "interior-point" (few rows or few columns); or
-            "auto", which chooses.
+        method: "admm", the paper's "alm-dr", or "auto", which may take interior-point steps.
         tol: the relative duality gap at which to stop.
         max_iter, time_limit: limits on iterations (by default 10,000) and seconds.
         random_state: seeds the partial SVDs.

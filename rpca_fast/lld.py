@@ -34,8 +34,7 @@ def lld(
         X: n × p, one row an observation. NaN marks a missing entry, which L fills in.
         gamma: γ, useful between 1/√n and 1. By default 0.8 √(min(n, p)/n).
         eta: η, how much dense noise to allow, in the units of X.
-        method: "admm"; "newton" (no noise, no missing entries); "interior-point" (few columns);
-            or "auto", which chooses.
+        method: "admm", or "auto", which may also take Newton or interior-point steps.
         tol: the relative duality gap at which to stop.
         max_iter, time_limit: limits on iterations (by default 10,000) and seconds.
         random_state: seeds the partial SVDs.

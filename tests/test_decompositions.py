@@ -12,6 +12,7 @@ from rpca_ref import testing
 ROUTES = [(model, method) for model in ("lld", "pcp") for method in ("auto", "admm")]
 ROUTES += [("block_sparse", method) for method in ("auto", "admm", "alm-dr")]
 every_route = pytest.mark.parametrize(("model", "method"), ROUTES)
+trivial_is_fine = pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
 
 
 def proven(model, X, tol=1e-6, **keywords):
@@ -37,6 +38,7 @@ def sparsely_corrupted(n, p, rank):
 
 
 @every_route
+@trivial_is_fine
 def test_known_optima_are_met_and_proven_in_spite_of_rounding(model, method, known_optima):
     for X, parameters, optimum in known_optima(model):
         loose = proven(model, X, method=method, **parameters)
@@ -52,7 +54,7 @@ def test_known_optima_are_met_and_proven_in_spite_of_rounding(model, method, kno
     [(*route, load) for route in ROUTES for load in (load_wine, load_breast_cancer)]
     + [(model, method, load_digits) for model, method in ROUTES if method != "admm"],
 )
-@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+@trivial_is_fine
 def test_raw_unscaled_data_is_certified(model, method, load):
     solution = proven(model, centred(load), 1e-4 if method == "alm-dr" else 1e-6, method=method)
     if method == "auto" and model != "block_sparse" and load is load_breast_cancer:
@@ -138,7 +140,7 @@ def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, 
 
 
 @every_route
-@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+@trivial_is_fine
 @pytest.mark.filterwarnings("ignore::certificates.DominantRowsWarning")
 def test_small_awkward_matrices_are_certified(model, method):
     rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from test_decompositions import distance, every_route, proven
+from test_decompositions import distance, every_route, proven, trivial_is_fine
 
 import certificates
 import rpca_fast
@@ -15,7 +15,6 @@ from rpca_ref import testing
 
 MODELS = ["lld", "pcp", "block_sparse"]
 every_model = pytest.mark.parametrize("model", MODELS)
-trivial_is_fine = pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
 X = testing.haystack(48, 12, 6, 2).X
 X.flags.writeable = False
 

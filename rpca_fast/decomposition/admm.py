@@ -14,13 +14,11 @@ from functools import partial
 
 import numpy as np
 
-from certificates.rounding import UNIT_ROUNDOFF
 from certificates.validation import Array
 
 from ..anderson import Anderson
-from .balance import Balance, first_mu
+from .balance import Balance, Moves, first_mu
 from .bounds import Bounds, Step
-from .instance import Instance
 from .thresholding import Factors, Thresholder
 
 # Anderson's memory holds 2 × MEMORY copies of the state. Larger problems over-relax instead.
@@ -30,64 +28,84 @@ LONGEST_LEAP = 30  # in plain steps
 
 def admm(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
     """Iterate until rounding stops all progress; if ``warm``, from the best points so far."""
-    instance, terms = bounds.instance, bounds.instance.n_terms
-    mu = first_mu(instance)
-    V = np.zeros((terms, *instance.X.shape))
-    if warm:
-        for rows in instance.blocks:
-            V[:, rows] = bounds.L.dense(rows) - bounds.parts(rows) / mu
+    instance = bounds.instance
+    state = _State(bounds, warm)
     guard = _GuardedAnderson() if instance.X.size <= MOST_ACCELERATED_CELLS else None
-    balance = Balance(patient=guard is not None)
-    work, change = np.empty_like(V), math.inf
-    share = instance.share_beyond_noise(V, mu)
+    balance, change = Balance(bounds, patient=guard is not None), math.inf
     while True:
-        for rows in instance.blocks:
-            U = instance.pull(V[:, rows], rows, mu, share)
-            U *= 2
-            U += V[:, rows]
-            work[0, rows] = U[0] if terms == 1 else (U[0] + U[1]) / 2
-        L = threshold(work[0], 1 / (terms * mu), 0.1 * change)
+        L = threshold(state.mean(), 1 / (instance.n_terms * state.mu), 0.1 * change)
+        change, moves = state.step(L, relax=guard is None, measure=balance.watching)
+        factor = balance.factor(L, moves)
+        if guard is not None:
+            state.V = guard.step(state.V, state.plain.copy(), change, last=factor != 1)
+        residual = bounds.residual(change, state.mu, L)
+        yield Step(residual, partial(state.point, L))
+        if residual is None:
+            return
+        state.scale_mu(factor)
 
-        # ``work`` takes the plain step; a large problem's V goes on beyond it.
-        sums = np.zeros(4)
+
+class _State:
+    """V and μ. The one further array, ``plain``, is overwritten by each method."""
+
+    def __init__(self, bounds: Bounds, warm: bool) -> None:
+        instance = self._instance = bounds.instance
+        self.mu = first_mu(instance)
+        self.V = np.zeros(bounds.dual.shape)
+        for rows in instance.blocks if warm else ():
+            self.V[:, rows] = bounds.L.dense(rows) - bounds.parts(rows) / self.mu
+        self.plain = np.empty_like(self.V)
+
+    def mean(self) -> Array:
+        """The mean of P + U over the terms."""
+        pull = self._pull = self._instance.pull(self.V, self.mu)
+        for rows in self._instance.blocks:
+            U = pull(self.V[:, rows], rows)
+            U *= 2
+            U += self.V[:, rows]
+            self.plain[0, rows] = U[0] if len(U) == 1 else (U[0] + U[1]) / 2
+        mean: Array = self.plain[0]
+        return mean
+
+    def step(self, L: Factors, relax: bool, measure: bool) -> tuple[float, Moves]:
+        """Set ``plain`` to V + L − P, and return how far that is from V.
+
+        With ``relax``, V goes there and beyond. The moves of P and U are zero unless measured.
+        """
+        instance, sums, next_pull = self._instance, np.zeros(4), self._pull
+        if measure and instance.penalty.eta:  # then U depends on all rows of the next state
+            for rows in instance.blocks:
+                self.plain[:, rows] = L.dense(rows) - self._pull(self.V[:, rows], rows)
+            next_pull = instance.pull(self.plain, self.mu)
         for rows in instance.blocks:
-            state = V[:, rows]
-            U = instance.pull(state, rows, mu, share)
-            plain = np.subtract(L.dense(rows), U, out=work[:, rows])
-            move = plain - state
+            V = self.V[:, rows]
+            U = self._pull(V, rows)
+            plain = np.subtract(L.dense(rows), U, out=self.plain[:, rows])
+            move = plain - V
             sums[0] += np.vdot(move, move)
-            if guard is None:
-                move *= RELAXATION
-                state += move
-            if balance.watching:
-                U -= instance.pull(plain if guard else state, rows, mu, share)
+            if relax:
+                V += RELAXATION * move
+            if measure:
+                U -= next_pull(plain, rows)
                 move -= U
                 sums[1:] += np.vdot(move, move), np.vdot(U, U), instance.cells(U[0]).sum()
-        change, primal_move, dual_move = np.sqrt(sums[:3]).tolist()
-        settled = instance.penalty.b * sums[3] < bounds.tol * bounds.scale
-        factor = balance.factor(primal_move, dual_move, settled)
-        if balance.cooling:
-            bounds.offer_primal(L)
-        if guard is not None:
-            V = guard.step(V, work.copy(), change, last=factor != 1)
-        yield Step(change * math.sqrt(mu / bounds.scale), partial(_point, instance, L, work, mu))
-        if change <= UNIT_ROUNDOFF * L.nuclear:
-            return
+        change, primal, dual = np.sqrt(sums[:3]).tolist()
+        return change, Moves(primal, dual, float(sums[3]))
 
-        share = instance.share_beyond_noise(V, mu)
+    def point(self, L: Factors) -> tuple[Factors, Array]:
+        """L, and the dual after the plain step."""
+        pull = self._instance.pull(self.plain, self.mu)
+        for rows in self._instance.blocks:
+            np.multiply(pull(self.plain[:, rows], rows), self.mu, out=self.plain[:, rows])
+        return L, self.plain
+
+    def scale_mu(self, factor: float) -> None:
+        """Multiply μ by ``factor``, keeping P and Q as they are."""
         if factor != 1:
-            for rows in instance.blocks:  # P and Q stay as they are
-                V[:, rows] += (1 - 1 / factor) * instance.pull(V[:, rows], rows, mu, share)
-            mu *= factor
-            share = instance.share_beyond_noise(V, mu)
-
-
-def _point(instance: Instance, L: Factors, V: Array, mu: float) -> tuple[Factors, Array]:
-    """L, and the dual of the state V, which it overwrites."""
-    share = instance.share_beyond_noise(V, mu)
-    for rows in instance.blocks:
-        np.multiply(instance.pull(V[:, rows], rows, mu, share), mu, out=V[:, rows])
-    return L, V
+            pull = self._instance.pull(self.V, self.mu)
+            for rows in self._instance.blocks:
+                self.V[:, rows] += (1 - 1 / factor) * pull(self.V[:, rows], rows)
+            self.mu *= factor
 
 
 class _GuardedAnderson:
@@ -109,6 +127,6 @@ class _GuardedAnderson:
         self._plain, self._change = plain, min(change, self._change)
         # Where the iterates drift at a constant speed, the extrapolation has no bound of its own.
         leap = self._anderson.step(V, plain) - plain
-        leap *= LONGEST_LEAP * change / max(np.linalg.norm(leap), LONGEST_LEAP * change)
+        leap *= LONGEST_LEAP * change / max(float(np.linalg.norm(leap)), LONGEST_LEAP * change)
         leap += plain
         return leap

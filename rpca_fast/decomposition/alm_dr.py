@@ -10,15 +10,16 @@ This is their Table II, by rows, with these departures:
 - The inner loop's subgradient of the nuclear norm is kept as Z, the other half of the dual pair.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from certificates.rounding import UNIT_ROUNDOFF, clip_rows, frobenius, row_norms
+from certificates.rounding import clip_rows, frobenius, row_norms
 from certificates.validation import Array
 
-from .balance import Balance, first_mu
+from .balance import Balance, Moves, first_mu
 from .bounds import Bounds, Step
 from .thresholding import Factors, Thresholder
 
@@ -30,7 +31,7 @@ def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterat
     instance = bounds.instance
     X, (b, _, a, _) = instance.X, instance.penalty
     mu = first_mu(instance)
-    balance = Balance(patient=True)
+    balance = Balance(bounds, patient=True)
     A = bounds.L.dense() if warm else np.zeros(X.shape)
     Y, Z = (bounds.dual[0].copy(), bounds.dual[-1].copy()) if warm else (A, A)
     kept, change = A, np.inf  # kept = X − E
@@ -53,18 +54,15 @@ def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterat
         # Lines 12–14: what the clipping takes off is E.
         U = clip_rows(X - A + Y / mu, b / mu)
         last, kept = kept, A + U - Y / mu
-        moves = frobenius(kept - last), frobenius(kept - A)
-        change = float(np.hypot(*moves)) + inner_change
+        misfit = row_norms(kept - A)
+        moves = Moves(frobenius(kept - last), math.sqrt(misfit @ misfit), float(misfit.sum()))
+        change = math.hypot(moves.primal, moves.dual) + inner_change
         Y = mu * U
-        yield Step(
-            change * mu**0.5 * bounds.scale**-0.5, partial(_point, L, Y, Z, instance.n_terms)
-        )
-        if change <= UNIT_ROUNDOFF * L.nuclear:
+        residual = bounds.residual(change, mu, L)
+        yield Step(residual, partial(_point, L, Y, Z, instance.n_terms))
+        if residual is None:
             return
-        settled = b * row_norms(kept - A).sum() < bounds.tol * bounds.scale
-        mu *= balance.factor(*moves, settled)
-        if balance.cooling:
-            bounds.offer_primal(L)
+        mu *= balance.factor(L, moves)
 
 
 def _point(L: Factors, Y: Array, Z: Array, n_terms: int) -> tuple[Factors, Array]:

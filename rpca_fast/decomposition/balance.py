@@ -1,11 +1,22 @@
 """The choice of the penalty parameter μ, on which the speed of ADMM and ALM depends."""
 
 import math
+from typing import NamedTuple
 
+from .bounds import Bounds
 from .instance import Instance
+from .thresholding import Factors
 
 RANGE = 1e16  # μ stays within this factor of its first value
-COOLING = 16.0
+CUT = 16.0
+
+
+class Moves(NamedTuple):
+    """How far a step moved the primal point and the dual over μ."""
+
+    primal: float
+    dual: float
+    misfit: float  # the latter as a sum of cell norms: times b, what infeasibility can cost
 
 
 def first_mu(instance: Instance) -> float:
@@ -23,41 +34,39 @@ class Balance:
     A ``patient`` balance makes fewer and larger changes, for iterations that must restart at each.
     """
 
-    def __init__(self, patient: bool) -> None:
-        self._patient = patient
+    def __init__(self, bounds: Bounds, patient: bool) -> None:
+        self._bounds, self._patient = bounds, patient
+        self._window = 5 if patient else 1  # the steps that a change is judged by
         self._log_ratios: list[float] = []
         self._cuts: list[float] = []
-        self._calls, self._due, self._may_cool = 0, 5 if patient else 1, 8
+        self._calls, self._due, self._may_cut = 0, self._window, 8
         self._level = 1.0
 
     @property
     def watching(self) -> bool:
-        """Whether the next call of `factor` looks at its arguments."""
-        return self._calls + (5 if self._patient else 1) >= self._due
+        """Whether the next call of `factor` looks at the moves."""
+        return self._calls + self._window >= self._due
 
-    @property
-    def cooling(self) -> bool:
-        """Whether the last call began to cut μ, so that its primal point is worth keeping."""
-        return self._may_cool == 2 * self._calls + 10
-
-    def factor(self, primal_move: float, dual_move: float, settled: bool = False) -> float:
-        """What to multiply μ by after this iteration."""
-        watching = self.watching
+    def factor(self, L: Factors, moves: Moves) -> float:
+        """What to multiply μ by after the step to L."""
+        bounds, watching = self._bounds, self.watching
         self._calls += 1
         if watching:
-            self._log_ratios.append(math.log((dual_move + 1e-150) / (primal_move + 1e-150)))
-            if settled and self._calls >= self._may_cool:
-                self._cuts = [1 / COOLING] if self._patient else [COOLING**-0.25] * 4
-                self._may_cool = 2 * self._calls + 10
+            self._log_ratios.append(math.log((moves.dual + 1e-150) / (moves.primal + 1e-150)))
+            settled = bounds.instance.penalty.b * moves.misfit < 0.7 * bounds.tol * bounds.scale
+            if settled and self._calls >= self._may_cut:
+                bounds.offer_primal(L)  # the cut will spoil it
+                self._cuts = [1 / CUT] if self._patient else [CUT**-0.25] * 4
+                self._may_cut = 2 * self._calls + 10
+        wait = max(5, self._calls // 6)
         if self._cuts:
-            factor, wait = self._cuts.pop(), max(5, self._calls // 6)
+            factor = self._cuts.pop()
         elif self._calls < self._due:
             return 1.0
         else:
             factor = math.exp(sum(self._log_ratios) / len(self._log_ratios) / 2)
             if self._patient:
                 factor = 1.0 if 1 / 1.5 < factor < 1.5 else min(max(factor, 1 / 5), 5)
-                wait = max(5, self._calls // 6)
             else:
                 factor, wait = min(max(factor, 1 / 1.5), 1.5), 1 + self._calls // 20
         self._log_ratios, self._due = [], self._calls + wait

@@ -1,11 +1,12 @@
 """The best feasible points found so far, and the gap between their values."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from certificates.rounding import frobenius, row_norms
+from certificates.rounding import UNIT_ROUNDOFF, frobenius, row_norms
 from certificates.solution import gap_scale
 from certificates.validation import Array
 
@@ -48,6 +49,10 @@ class Bounds:
     def gap(self) -> float:
         """The relative gap."""
         return max(self.upper - self.lower, 0) / self.scale
+
+    def residual(self, change: float, mu: float, L: Factors) -> float | None:
+        """A splitting method's ``change`` as a `Step`'s residual; None if it is mere rounding."""
+        return change * math.sqrt(mu / self.scale) if change > UNIT_ROUNDOFF * L.nuclear else None
 
     def parts(self, rows: slice) -> Array:
         """These rows of the best dual, as its parts Q."""

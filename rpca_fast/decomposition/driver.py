@@ -90,6 +90,8 @@ def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> Non
             gap_per_residual = 0.8 * bounds.gap / residual if residual else gap_per_residual
         if monitor.promising(bounds.lower, bounds.upper, bounds.size):
             return
+        if bounds.lower >= bounds.upper:  # crossed by rounding
+            monitor.give_up()
     if unseen is not None:
         bounds.offer(*unseen())
 

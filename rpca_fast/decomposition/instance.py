@@ -1,6 +1,7 @@
 """One problem as the methods see it: the data, the penalty, and the penalty's proximal maps."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -68,31 +69,33 @@ class Instance:
         A *= limit / np.maximum(self.cells(A), limit)
         return A
 
-    def pull(self, V: Array, rows: slice, mu: float, share: float) -> Array:
-        """How far each term's proximal map, with step 1/μ, moves these rows of its own V[k].
+    def pull(self, V: Array, mu: float) -> Callable[[Array, slice], Array]:
+        """The map from some rows of V to U: how far each term's proximal map moves its own V[k].
 
-        Times μ this is a dual whose cells are feasible. ``share`` is from `share_beyond_noise`.
+        The step is 1/μ, and μU is a dual whose cells are feasible. Only noise ties rows together.
         """
         b, _, a, eta = self.penalty
-        U = np.empty_like(V)
-        residual = self.residual(V[0], rows, out=U[0])
-        if eta:
-            residual *= share
-        self.clip(residual, b / mu)
-        if a:
-            self.clip(np.negative(V[1], out=U[1]), a / mu)
-        return U
+        share = self._share_beyond_noise(V[0], b / mu) if eta else 1.0
 
-    def share_beyond_noise(self, V: Array, mu: float) -> float:
-        """The ρ for which U = clip(ρ(X − V[0])) leaves noise (1/ρ − 1)U of norm η, or else 0."""
-        limit, eta = self.penalty.b / mu, self.penalty.eta
-        if not eta:
-            return 1.0
-        sizes = np.concatenate([row_norms(self.residual(V[0, rows], rows)) for rows in self.blocks])
+        def on_rows(block: Array, rows: slice) -> Array:
+            U = np.empty_like(block)
+            residual = self.residual(block[0], rows, out=U[0])
+            if eta:
+                residual *= share
+            self.clip(residual, b / mu)
+            if a:
+                self.clip(np.negative(block[1], out=U[1]), a / mu)
+            return U
+
+        return on_rows
+
+    def _share_beyond_noise(self, V: Array, limit: float) -> float:
+        """The ρ for which U = clip(ρ(X − V)) leaves noise (1/ρ − 1)U of norm η, or else 0."""
+        sizes = np.concatenate([row_norms(self.residual(V[rows], rows)) for rows in self.blocks])
 
         def excess(rho: float) -> float:
             kept = np.minimum(sizes, limit / rho) if rho else sizes
-            return (1 - rho) * math.sqrt(kept @ kept) - eta
+            return (1 - rho) * math.sqrt(kept @ kept) - self.penalty.eta
 
         return float(brentq(excess, 0.0, 1.0, xtol=1e-300, disp=False)) if excess(0.0) > 0 else 0.0
 
@@ -136,4 +139,9 @@ class Instance:
             sizes = self.cells(self.X[rows])
             sizes = sizes[sizes > 0]
             samples.append(sizes[:: 1 + len(self.blocks) // 2].copy())
-        return float(np.median(np.concatenate(samples)))
+        return middle(np.concatenate(samples))
+
+
+def middle(values: Array) -> float:
+    """The upper median, at a fraction of the cost of `numpy.median`."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])

@@ -134,7 +134,7 @@ class _Newton:
             for k, part in enumerate(v):
                 H[:, k * p : (k + 1) * p, k * p : (k + 1) * p] += part * part.transpose(0, 2, 1)
         if instance.observed is None:
-            return np.linalg.inv(H)
+            return np.asarray(np.linalg.inv(H), dtype=np.float64)
         seen = instance.observed[:, :, None] & instance.observed[:, None, :]
         inverses: Array = np.linalg.inv(np.where(seen, H, np.eye(p))) * seen
         return inverses

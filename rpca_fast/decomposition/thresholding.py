@@ -1,7 +1,7 @@
 """Singular value thresholding, by the cheapest route that is accurate enough."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -139,7 +139,7 @@ def _orthonormalize(A: Array) -> tuple[Array, Array]:
     if lengths.min() > 1e-100:
         cosines = gram / lengths / lengths[:, None]
         if np.linalg.norm(cosines - np.eye(len(gram))) < 0.5:
-            R = np.linalg.cholesky(cosines).T
+            R: Any = np.linalg.cholesky(cosines).T
             return A @ (np.linalg.inv(R) / lengths[:, None]), R * lengths
     Q, R = np.linalg.qr(A)
     return Q, R
