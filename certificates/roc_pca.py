@@ -62,6 +62,7 @@ class ROCPCA(Problem[ROCSolution]):
     name = "roc_pca"
     solution_type = ROCSolution
     degree = 2
+    convex = False
 
     def __post_init__(self) -> None:
         self._set(

@@ -15,8 +15,9 @@ from rpca_fast.roc.directions import robust_adjusted_variance
 from rpca_fast.roc_pca import METHODS
 from rpca_ref import testing
 
-ROWS = testing.orthogonal_complement(50, 8, 2, 4)
-ENTRIES = testing.orthogonal_complement(60, 6, 2, 8, kind="element", shift=12)
+# Both are wide enough for "batch" to take more than one.
+ROWS = testing.orthogonal_complement(50, 12, 2, 4)
+ENTRIES = testing.orthogonal_complement(60, 11, 2, 8, kind="element", shift=12)
 
 
 def tilt(solution, sample):
@@ -61,7 +62,7 @@ def assert_equations_7(X, solution):
     assert np.flatnonzero(S.any(axis=1)).tolist() == solution.outliers.tolist()
 
 
-@pytest.mark.parametrize("method", ["auto", "stiefel"])
+@pytest.mark.parametrize("method", METHODS)
 def test_the_known_optima_are_found(known_optima, method):
     for X, parameters, optimum in known_optima("roc_pca"):
         assert roc_pca(X, **parameters, method=method).objective == pytest.approx(optimum, 1e-9)
@@ -98,7 +99,7 @@ def test_each_method_meets_the_oracle(method, wide):
 @pytest.mark.parametrize("penalty", [None, *PENALTIES])
 @pytest.mark.parametrize("kind", ["row", "element"])
 def test_each_form_finds_the_planted_outliers(kind, penalty, method):
-    sample, q, lam = (ROWS, 4, 5.0) if kind == "row" else (ENTRIES, 8, 4.0)
+    sample, q, lam = (ROWS, 4, 6.0) if kind == "row" else (ENTRIES, 8, 4.0)
     form = {"penalty": penalty, "lam": lam} if penalty else {"n_outliers": q}
     solution = roc_pca(sample.X, 2, kind=kind, method=method, n_starts=3, **form)
     assert_equations_7(sample.X, solution)
@@ -177,7 +178,7 @@ def test_each_check_refuses_its_own_fault():
 
 def test_element_type_is_checked_in_its_own_basis():
     X, solution = ENTRIES.X, roc_pca(ENTRIES.X, 2, 8, kind="element", n_starts=2)
-    turn = np.eye(4) + 1e-5 * (np.eye(4, k=1) - np.eye(4, k=-1))
+    turn = np.eye(9) + 1e-5 * (np.eye(9, k=1) - np.eye(9, k=-1))
     turned = replace(solution, complement=turn @ solution.complement)
     assert "subspace equation" in failed(X, turned)
     assert failed(X, replace(solution, complement=None)) == {"well-formed"}
@@ -186,7 +187,7 @@ def test_element_type_is_checked_in_its_own_basis():
 
 @pytest.mark.parametrize("lam", [1.0, 50.0])
 def test_a_penalised_answer_holds_for_its_own_threshold_only(lam):
-    solution = roc_pca(ROWS.X, 2, penalty="hard", lam=5, n_starts=2)
+    solution = roc_pca(ROWS.X, 2, penalty="hard", lam=6, n_starts=2)
     other = replace(solution, problem=replace(solution.problem, lam=lam))
     assert "thresholding fixed point" in failed(ROWS.X, other)
 

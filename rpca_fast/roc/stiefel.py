@@ -17,6 +17,7 @@ from .weighted_pca import Flat, Moments
 STARTS, TRIAL_ROUNDS, FINALISTS = 10, 2, 2  # the paper's m₀, n₀ and m₁
 PATIENCE = 5  # rounds without progress, after which rounding is taken to have won
 LARGEST_BATCH = 100
+SMALL_PROBLEM = 10  # with no more directions than this left, one batch takes all that must go
 FIRST_BATCH_TOL, LAST_BATCH_TOL = 1e-1, 1e-3
 
 
@@ -99,7 +100,9 @@ def _batches(run: Run, f: Objective, d: int) -> Iterate:
     kept, found, center = np.eye(p), np.empty((0, p)), np.zeros(p)
     unfitted = f.at(kept[:d], center).value
     while len(found) < d:
-        m = min(d - len(found), max((len(kept) - 1) // 2, 1), LARGEST_BATCH)
+        m = d - len(found)
+        if len(kept) > SMALL_PROBLEM:
+            m = min(m, (len(kept) - 1) // 2, LARGEST_BATCH)
         part = replace(f, Y=f.Y @ kept.T)
         if f.by_rows:  # a row has only m of its d coordinates here
             part = replace(part, rule=replace(f.rule, lam=f.rule.lam * math.sqrt(m / d)))
