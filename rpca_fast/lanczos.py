@@ -45,6 +45,7 @@ def eigenpairs_above(
     """
     p = guess.shape[1]
     kept = max(len(guess), SPARE)
+    known = kept - SPARE  # how many pairs were above the level before the last fresh vectors
     vectors, images = np.empty((2, 0, p))
     block = np.vstack([guess, rng.standard_normal((kept - len(guess) + PROBES, p))])
     for _ in range(MAX_RESTARTS):
@@ -63,13 +64,18 @@ def eigenpairs_above(
             break
 
         residuals = images - values[:, None] * vectors
-        # Below the level a pair need only be seen not to cross it.
+        # Below the level a pair need only be seen to stay well clear of it.
         allowed = np.maximum(accuracy(values), 1e-14 * np.abs(values).max())
-        rough = row_norms(residuals) > allowed + np.maximum(level - values, 0)
-        if added < SPARE // 2 and not rough[: above + 1].any():
+        rough = row_norms(residuals) > allowed + np.maximum(level - values, 0) / 4
+        if rough[: above + 1].any():
+            block = np.vstack([residuals[rough], rng.standard_normal((added, p))])
+        elif above >= known + PROBES:
+            # The new pairs may have more copies. Only fresh vectors can reach those, and they would
+            # lose their places to the converged spare pairs.
+            known, values, vectors, images = above, values[:above], vectors[:above], images[:above]
+            block = rng.standard_normal((SPARE + PROBES, p))
+        else:
             break
-        # Further copies of an eigenvalue can only come from fresh vectors.
-        block = np.vstack([residuals[rough], rng.standard_normal((added, p))])
     return Eigenpairs(values, vectors, level)
 
 

@@ -159,12 +159,12 @@ class Iterate:
 
     def _sketch(self) -> _Sketch:
         sigma, tau, _, _, B, _ = self._steps
-        root = np.sqrt(sigma)[:, None]
+        root, probe = np.sqrt(sigma)[:, None], B.sum(axis=0)[:, None]
         return _Sketch(
             _times(self.P, B),
             tau * self._gradient(self._pull(), B),
-            self.Y @ B.T / root,
-            self._residuals(self.P, self._copy) @ B.T * root,
+            self.Y @ probe / root,
+            self._residuals(self.P, self._copy) @ probe * root,
         )
 
     def _norms(self, A: Array) -> Array:
