@@ -131,7 +131,7 @@ def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, 
     if missing:
         X[::4, 2] = np.nan
     admm = proven(model, X, method="admm", **parameters)
-    monkeypatch.setattr("rpca_fast.decomposition.methods._price_in_admm_steps", lambda _: 0)
+    monkeypatch.setattr("rpca_fast.decomposition.methods._patience", lambda _: 0)
     monkeypatch.setattr("rpca_fast.decomposition.methods.TALL", 100)
     interior = proven(model, X, **parameters)
     assert interior.method == "interior-point"

@@ -1,11 +1,12 @@
 """The methods by name, and how "auto" chooses among them."""
 
-import math
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 import numpy as np
+
+from certificates.rounding import row_norms
 
 from ..monitor import Monitor
 from .admm import admm
@@ -17,7 +18,7 @@ from .newton import newton
 from .thresholding import Thresholder
 
 TALL = 4  # rows for each column from which Newton's method is the quickest for LLD
-WINDOW = 40  # ADMM's rate of progress is judged over this many iterations
+WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
 MOST_INTERIOR_BYTES = 2**27
 
 
@@ -39,25 +40,21 @@ def steps_of(
     monitor.method = "admm"
     first_order = admm(bounds, threshold, warm)
     if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_INTERIOR_BYTES:
-        # ADMM goes on for as long as it looks like finishing sooner.
-        price, gap = _price_in_admm_steps(instance), math.inf
-        for done in range(WINDOW, price + WINDOW, WINDOW):
-            yield from islice(first_order, WINDOW - 1)
-            yield from (step._replace(residual=None) for step in islice(first_order, 1))
-            gap, before = bounds.gap, gap
-            # On hard problems the gap falls like a power of the number of steps.
-            power = math.log(before / gap) / math.log(done / max(done - WINDOW, 1))
-            if math.log(gap / bounds.tol) > power * math.log(1 + price / done):
-                break
+        yield from islice(first_order, _patience(instance))
         monitor.method = "interior-point"
         yield from interior_point(bounds)
         monitor.method = "admm"
     yield from first_order
 
 
-def _price_in_admm_steps(instance: Instance) -> int:
-    """A whole interior-point solve over one ADMM step, from rough costs in microseconds."""
+def _patience(instance: Instance) -> int:
+    """How many ADMM steps to try first: about half the time of an interior-point solve."""
     (n, p), terms = instance.X.shape, instance.n_terms
-    newton = 1500 + n * (terms * p) ** 2 * (0.02 + 2e-4 * terms * p) + p**4 * (0.005 + 1e-5 * n)
+    if instance.penalty.entrywise:
+        scales = row_norms(instance.X.T)
+        if scales.max() > WIDEST_SPREAD * np.quantile(scales[scales > 0], 0.25):
+            return 100
+    # Rough costs of a step of each, in microseconds.
+    interior = 1500 + n * (terms * p) ** 2 * (0.02 + 2e-4 * terms * p) + p**4 * (0.005 + 1e-5 * n)
     step = 100 + 0.025 * terms * n * p + 0.15 * p**2
-    return int(40 * terms * (newton + 1e-6 * p**6) / step)
+    return min(int(40 * (interior + 1e-6 * p**6) / step), 5000)
