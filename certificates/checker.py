@@ -9,7 +9,7 @@ import numpy as np
 from .certificate import Certificate, Check
 from .rounding import Arithmetic, largest
 from .rows import Rows
-from .solution import FEASIBILITY, Assessment, Malformed, S, Solution, gap_scale
+from .solution import FEASIBILITY, Assessment, Malformed, S, Solution, Status, gap_scale
 from .validation import tolerance
 
 
@@ -41,15 +41,19 @@ def certify(
         _minus(solution.lower, certificate.lower), _minus(certificate.upper, solution.upper), 0
     )
     misstated = abs(_minus(solution.objective, certificate.objective))
+    gap = solution.gap
+    if solution.status == Status.OPTIMAL:
+        gap = -math.inf if certificate.local else -largest(-gap, -solution.tol)
     claims = (
         Check("stated objective", misstated / found.scale, FEASIBILITY),
         Check("stated bounds", overclaim / found.scale, certificate.tol),
+        Check("stated gap and status", largest(_minus(certificate.gap, gap), 0), certificate.tol),
     )
     return replace(certificate, checks=certificate.checks + claims)
 
 
 def _minus(a: float, b: float) -> float:
-    return 0.0 if a == b else a - b  # both may have overflowed
+    return 0.0 if float(a) == float(b) else float(a) - float(b)  # both may have overflowed
 
 
 class Finding(NamedTuple):

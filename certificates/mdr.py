@@ -108,15 +108,18 @@ class MDR(Problem[MDRSolution]):
         size = rows.sizes.frobenius
         scales = np.array([gap_scale(stage.upper, size) for stage in stages])
         gaps = np.array([abs(stage.upper - max(stage.lower, 0)) for stage in stages]) / scales
-        losses = np.array([stage.upper - stage.spread for stage in stages]) / scales
-        stated = 1 - losses if solution.ratios is None else solution.ratios
+        uppers, spreads = np.array([(stage.upper, stage.spread) for stage in stages]).T
+        ratios = np.divide(spreads, uppers, out=np.ones(m), where=uppers != 0)
+        # Each α is known only to within the gap, which matters once the data is used up.
+        losses = 1 - ratios - tol * scales / uppers
+        stated = ratios if solution.ratios is None else solution.ratios
         checks = (
             Check("feasibility", float(infeasibility), FEASIBILITY),
             Check("dual sign", negative, tol),
-            Check("rounding ratio", float(losses.max()), 1 - GUARANTEED_RATIO, "1 − ‖Xv‖₁/upper"),
-            Check("stated ratio", largest(*(stated - (1 - losses)), 0), tol),
+            Check("rounding ratio", largest(*losses, 0), 1 - GUARANTEED_RATIO, "1 − ‖Xv‖₁/upper"),
+            Check("stated ratio", largest(*((stated - ratios) * uppers / scales), 0), tol),
         )
-        repaired = replace(solution, components=W, factor=R, dual=y, ratios=1 - losses)
+        repaired = replace(solution, components=W, factor=R, dual=y, ratios=ratios)
         value, lower, upper, _ = stages[0]
         return Assessment(value, lower, upper, size, checks, repaired, float(gaps.max()))
 

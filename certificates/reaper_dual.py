@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .linalg import eigenvalues, symmetrize
-from .rounding import Arithmetic, clip_rows, largest, row_norms, symmetric
+from .rounding import RIGOROUS, Arithmetic, clip_rows, largest, row_norms, symmetric
 from .rows import Rows
 from .sources import Peak, Product, Sums
 from .validation import Array
@@ -83,7 +83,7 @@ def lower_bound(
     """Bound the optimum by a dual in any of its three forms."""
     norm, moved = 1.0, 0.0
     if dual is not None and dual.shape != rows.shape:
-        found, dual, norm = _by_gram(rows, terms, P, dual, arithmetic)
+        found, dual, norm = _by_gram(rows, terms, P, dual)
     else:
         if dual is not None:
             norm = terms.dual_norm(row_norms(dual))
@@ -188,15 +188,14 @@ def _by_rotation(
     return found, arithmetic.above(terms.loss(row_norms(E)) + per_row * size, n + p)
 
 
-def _by_gram(
-    rows: Rows, terms: Terms, P: Projector, A: Array, arithmetic: Arithmetic
-) -> tuple[_Products, Array, float]:
+def _by_gram(rows: Rows, terms: Terms, P: Projector, A: Array) -> tuple[_Products, Array, float]:
     """The products for the dual Y = AX from XXᵀ alone, then A repaired and its norm as given.
 
     If FFᵀ ⪰ XXᵀ, then X = FZ with ‖Z‖₂ ≤ 1. So no row of AX is longer than that of AF, and no
     positive eigenvalue of Xᵀ sym(A) X exceeds that of Fᵀ sym(A) F.
     """
     n, p = rows.shape
+    arithmetic = RIGOROUS  # in the plain check too: an error e in XXᵀ can move the bound by √e
     # Powers of two bring the rows just below length 1, so that a huge one swamps no other.
     D = np.ldexp(1.0, np.frexp(np.sqrt(np.diag(rows.outer_gram)) + 2.0**-200)[1])
     K = symmetric(rows.outer_gram / D / D[:, None])

@@ -13,8 +13,6 @@ UNIT_ROUNDOFF = 2.0**-53
 UNDERFLOW = 2.0**-400
 # More than a norm can lose because the squares of its entries vanish.
 LOST_SQUARES = 2.0**-500
-# The plain check assumes that no chain of roundings piles up more than this many.
-TYPICAL_ROUNDINGS = 16
 
 
 def row_norms(A: Array) -> Array:
@@ -51,8 +49,8 @@ class Arithmetic:
 
         The room (1% and eight roundings) pays for the few operations that combine the bounds.
         """
-        if not self.rigorous:
-            roundings = min(roundings, TYPICAL_ROUNDINGS)
+        if not self.rigorous:  # long sums are added in blocks, and their errors partly cancel
+            roundings = min(roundings, 16 + 4 * math.isqrt(roundings))
         return 1.01 * (roundings + 8) * UNIT_ROUNDOFF if roundings < 2**44 else math.inf
 
     def above(self, value: float, roundings: int = 0) -> float:

@@ -133,5 +133,7 @@ def _solution(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Solution:
             fields[field.name] = type(field.default)(fields[field.name])
     for name, array in arrays.items():
         if name.startswith("solution."):
-            fields[name.removeprefix("solution.")] = array
+            if (name := name.removeprefix("solution.")) in fields or not array.ndim:
+                raise ValueError(f"{name} must be in its header, not an array")
+            fields[name] = array
     return problem.solution_type(problem=problem, **fields)

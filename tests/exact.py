@@ -86,7 +86,7 @@ def mdr_bounds(X, solution):
     X, y, size = X[norms > 0], y[norms > 0], norms.sum()
     if not size:
         return lower, size
-    y = np.maximum(y * size, norms[norms > 0] ** 2 / size)
+    y = np.maximum(y * size, norms[norms > 0] ** 2 / size) + size / len(norms) / 2**52
     return lower, min(sqrt(y.sum() * eigenvalues(X.T @ (X / y[:, None]))[0]), size)
 
 

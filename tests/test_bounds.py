@@ -76,6 +76,16 @@ def test_nor_for_any_form_of_dual(case):
     assert_no_corruption_misleads(*solved(case), np.random.default_rng(0), trials=100)
 
 
+def test_an_n_by_n_dual_cannot_magnify_the_rounding_of_long_rows():
+    """The optimum is 0. The dual is huge along the null vector, which only rounding makes count."""
+    p, rng = 30_000, np.random.default_rng(0)
+    for _ in range(12):
+        X = np.outer(rng.uniform(0.5, 1, 2), np.ones(p))
+        null, main = np.linalg.eigh(X @ X.T)[1].T
+        dual = (3e6 * np.outer(null, null) + 1e-3 * np.outer(main, main)) / np.sqrt(p)
+        assert certify(X, replace(rpca_fast.reaper(X, 1), dual=dual)).lower == 0
+
+
 def encloses_the_exact_values(X, solution):
     certificate = certify(X, solution, rigorous=True)
     lower, upper = exact.bounds(X, solution)

@@ -97,6 +97,10 @@ VIOLATIONS = [
     ("pcp", "stated bounds", change(lower=times(1 + SLIGHT))),
     ("pcp", "stated bounds", change(upper=times(1 - SLIGHT))),
     ("pcp", "stated bounds", change(lower=times(np.nan))),
+    ("pcp", "stated bounds", change(lower=lambda _: np.float16(np.inf))),
+    ("pcp", "stated objective", change(objective=np.float32)),
+    ("pcp", "stated gap and status", change(dual=times(1 - SLIGHT))),
+    ("pcp", "stated gap and status", change(dual=times(1 - SLIGHT), gap=lambda _: 1.0)),
     ("pcp", "well-formed", change(dual=first_entry_plus(np.nan))),
     ("pcp", "well-formed", change(dual=np.transpose)),
     ("pcp", "well-formed", change(dual=lambda Y: Y.astype(np.float32))),
@@ -163,6 +167,25 @@ def test_a_forged_status_earns_nothing():
         early = rpca_fast.reaper(TALL, 2, max_iter=2)
     forged = replace(early, status=certificates.Status.OPTIMAL, gap=0.0, tol=0.5)
     assert "objective gap" in failures(certify(TALL, forged))
+
+
+def test_a_local_answer_may_not_call_itself_optimal():
+    local = rpca_fast.roc_pca(TALL, 2, 4)
+    assert certify(TALL, local).ok
+    forged = replace(local, status=certificates.Status.OPTIMAL, tol=1.0)
+    assert failures(certify(TALL, forged)) == {"stated gap and status"}
+
+
+def test_the_ratio_of_a_tiny_later_component_is_not_flattered():
+    X = TALL * [1, 1e-7, 1e-7, 1e-7, 1e-7]
+    solution = rpca_fast.mdr(X, n_components=2, tol=1e-9)
+    first, second = solution.components
+    alone = rpca_fast.mdr(X - np.outer(X @ first, first))
+    assert solution.ratios[1] <= np.abs(X @ second).sum() / alone.lower
+    worst = np.linalg.svd(X)[2][-1]
+    worst -= (worst @ first) * first
+    forged = replace(solution, components=np.array([first, worst / np.linalg.norm(worst)]))
+    assert failures(certify(X, forged)) == {"rounding ratio", "stated ratio"}
 
 
 def test_a_plain_array_is_sent_to_judge():

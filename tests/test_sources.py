@@ -90,7 +90,8 @@ def test_a_model_that_cannot_stream_says_so_without_reading(model):
 def test_a_bad_cell_is_named_by_its_place_in_the_whole():
     bad = X.copy()
     bad[2500, 3] = np.nan
-    for source in scipy.sparse.csr_array(bad), da.from_array(bad, chunks=700):
+    masked = da.ma.masked_array(da.from_array(X, chunks=700), np.isnan(bad))
+    for source in scipy.sparse.csr_array(bad), da.from_array(bad, chunks=700), masked:
         with pytest.raises(ValueError, match="row 2500, column 3"):
             rpca_fast.reaper(source, 2)
 

@@ -95,6 +95,13 @@ def test_a_bad_header_is_refused(path, header, message):
         load(path)
 
 
+def test_an_array_cannot_stand_in_for_a_claim(path):
+    listed = sorted([*read_header(path)["arrays"], "solution.lower"])
+    rewrite(path, {"arrays": listed}, **{"solution.lower": np.array([np.inf])})
+    with pytest.raises(CertificateFileError, match="lower must be in its header"):
+        load(path)
+
+
 def test_a_pickle_is_refused(path):
     rewrite(path, X=np.array([{}], dtype=object))
     with pytest.raises(CertificateFileError, match="object"):
