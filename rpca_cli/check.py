@@ -31,7 +31,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
             raise ValueError("--scheduler needs --data")
         else:
             certificate, read = _certify(*certificates.load(path), arguments), []
-    lines = str(certificate).splitlines() + [f"Data: {line}" for line in read[:1]]
+    lines = str(certificate).splitlines() + [f"Data: {line}" for line in read]
     if arguments.tol is None and certificate.tol > USUAL_TOL and not certificate.local:
         lines.insert(
             1,
@@ -45,7 +45,7 @@ def notes(table: "Table", options: "Options", model: Any) -> dict[str, Any]:
     """How a fit got from the user's file to the data that it certified."""
     kept = {"source": table.name, "reading": dataclasses.asdict(options)}
     for key in "center", "scale":
-        if (vector := getattr(model._certified_frame, key)) is not None:
+        if (vector := getattr(model.certified_frame_, key)) is not None:
             kept[key] = vector.tolist()
     return {"rpca fit": kept | {"spherize": getattr(model, "spherize", False)}}
 
@@ -69,11 +69,23 @@ def _with_data(path: Path, header: dict[str, Any], arguments: Namespace) -> tupl
         if arguments.scheduler:
             raise ValueError(f"--scheduler: {path} is for data in memory, and needs no cluster")
         copy, solution = certificates.load(path)
-        return _certify(
-            _as_certified(table, copy, kept, path), solution, arguments
-        ), table.account()
-    with spread(table.X, arguments.scheduler) as X:
-        return _certify(*certificates.load(path, data=X), arguments), table.account()
+        X = _as_certified(table, copy, kept, path)
+        steps = _steps(kept.get("center"), kept.get("scale"), kept.get("spherize"))
+        return _certify(X, solution, arguments), table.account()[:1] + steps
+    with spread(table.X, arguments.scheduler) as source:
+        X, solution = certificates.load(path, data=source)
+        steps = _steps(X.center, X.scale) if isinstance(X, certificates.Standardized) else []
+        return _certify(X, solution, arguments), table.account()[:1] + steps
+
+
+def _steps(center: Any, scale: Any, spherize: Any = False) -> list[str]:
+    """What the file has done to the data, since the proof is of the result."""
+    steps = [
+        f"columns {done} by the file's own values, from {np.min(by):.6g} to {np.max(by):.6g}"
+        for done, by in (("shifted", center), ("divided", scale))
+        if np.size(by) and by is not None
+    ]
+    return [*steps, "each row then scaled to length 1"] if spherize else steps
 
 
 def _as_certified(table: "Table", copy: Any, kept: dict[str, Any], path: Path) -> Any:

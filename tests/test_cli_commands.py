@@ -53,7 +53,7 @@ def test_check_reads_the_data_as_the_fit_did(rpca):
     frame = pd.read_csv("data.csv")
     frame.T.to_csv("wide.csv", header=False)
     rpca("fit wide.csv --transpose --header none --model reaper --scale --spherize --out out")
-    rpca("check out --data wide.csv")
+    assert "columns divided by the file's own values" in rpca("check out --data wide.csv")
     rpca("fit data.csv --exclude a --out again")
     frame.assign(a=0).to_csv("same.csv", index=False)
     rpca("check again --data same.csv")

@@ -102,7 +102,7 @@ class RobustPCA(
 
         validate_data(self, X, skip_check_array=True)
         self.solution_, self.certificate_ = solution, certificate
-        self._certified_frame = replace(standardized, data=None)
+        self.certified_frame_ = replace(standardized, data=None)
         self._on_sphere = solved is not rows
         self._publish(measured, subspace, varies=rows.sizes.frobenius > 0)
         return self
@@ -159,7 +159,7 @@ class RobustPCA(
         Sparse, Dask and large memory-mapped data is not read: it comes back as `Standardized`.
         """
         data = self._open(X)
-        standardized = replace(self._certified_frame, data=data)
+        standardized = replace(self.certified_frame_, data=data)
         return on_sphere(standardized) if self._on_sphere else _as_data(standardized)
 
     def transform(self, X: Any) -> Any:
