@@ -215,7 +215,7 @@ def test_stopping_early_is_visible(method):
         ("time_limit", {"time_limit": 0}),
         ("inaccurate", {"callback": lambda progress: seen.append(progress) or True}),
     ]:
-        with pytest.warns(NotCertifiedWarning, match="not a stationary point"):
+        with pytest.warns(NotCertifiedWarning, match="not stationary"):
             solution = roc_pca(X, 2, 1000, method=method, **limit)
         assert solution.status == status
     assert seen[0].lower == 0 < seen[0].upper
