@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
 from certificates.validation import Array, real
 
@@ -99,7 +100,9 @@ class Solvers:
         """An interior-point method cannot be warm-started, so it aims high at once."""
         for eps in (max(tol / 1000, FINEST_EPS), FINEST_EPS):
             options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), eps)
-            options |= {"accept_unknown": True, "max_threads": 1}
+            options["max_threads"] = 1
+            if hasattr(CLARABEL, "ACCEPT_UNKNOWN"):  # a newer CVXPY can keep a stalled iterate
+                options[CLARABEL.ACCEPT_UNKNOWN] = True
             self._run(program, cp.CLARABEL, options | self._clock("time_limit"), {})
             yield
 
