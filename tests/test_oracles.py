@@ -300,9 +300,9 @@ def test_the_unsolved_program_has_the_same_optimum(model):
 def test_a_constraint_can_be_added():
     program = rpca_ref.formulate(SMALL, certificates.REAPER(2))
     P = program.var_dict["projector"]
-    tighter = cp.Problem(program.objective, [*program.constraints, P[0, 0] == 1])
+    tighter = cp.Problem(program.objective, [*program.constraints, P[0, 0] == 0.95])
     assert tighter.solve(cp.SCS) > 1.01 * solve("reaper", SMALL).upper
-    assert P.value[0, 0] == pytest.approx(1, abs=1e-3)
+    assert P.value[0, 0] == pytest.approx(0.95, abs=1e-3)
 
 
 def test_formulate_refuses_what_it_cannot_write():
