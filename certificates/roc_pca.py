@@ -137,6 +137,8 @@ class ROCPCA(Problem[ROCSolution]):
         if self.kind == "element":
             require_shape("complement", U, (p - r, p))
             B = np.vstack([B, np.asarray(U)])
+        elif U is not None or solution.entries is not None:
+            raise Malformed("row type has no complement and no entries")
         skew = float(np.abs(B @ B.T - np.eye(len(B))).max())
         if not skew <= 1e-13:
             left, _, right = svd(B)

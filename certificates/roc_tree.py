@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .linalg import svd
-from .rounding import LOST_SQUARES, UNDERFLOW, Arithmetic, frobenius, row_norms
+from .rounding import LOST_SQUARES, UNDERFLOW, Arithmetic, row_norms
 from .validation import Array
 
 LEAF = -1
@@ -48,9 +48,14 @@ def unpack(masks: list[int], n: int) -> NDArray[np.bool_]:
 def size(X: Array) -> float:
     """What the gap's floor is a share of. It is small, since it need only cover rounding.
 
-    A plain sum of squares would let one far outlier, or a common offset, close any gap.
+    It comes from a typical row: with a sum of squares, one far outlier would close any gap.
     """
-    return 1e-8 * frobenius(X - np.median(X, axis=0)) ** 2 + 1e-21 * frobenius(X) ** 2
+    median = np.median(X, axis=0)
+    distances = row_norms(X - median)
+    if not distances.any():
+        return 0.0
+    spread = float(np.quantile(distances[distances > 0], 0.5, method="lower")) ** 2
+    return len(X) * min(spread, 1e-8 * spread + 1e-21 * float(median @ median))
 
 
 def lower_bound(X: Array, inliers: set[int], r: int, omega: float, arithmetic: Arithmetic) -> float:

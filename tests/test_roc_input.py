@@ -9,7 +9,14 @@ import pytest
 import scipy.sparse
 
 import rpca_ref
-from certificates import DominantRowsWarning, Standardized, TrivialAnswerWarning, certify, sources
+from certificates import (
+    DominantRowsWarning,
+    NotCertifiedWarning,
+    Standardized,
+    TrivialAnswerWarning,
+    certify,
+    sources,
+)
 from rpca_fast import roc_pca
 from rpca_fast.roc_pca import METHODS
 from rpca_ref import testing
@@ -67,8 +74,9 @@ def test_one_huge_outlier_does_not_cost_the_fit_of_the_rest(name):
         trimmed = SOLVERS[name](far, 2, 4, eta=0)
     assert trimmed.objective == pytest.approx(rpca_ref.roc_pca(X, 2, 3, eta=0).objective)
     # With a ridge the outlier takes one direction, and the rest are fitted across it.
-    with pytest.warns(DominantRowsWarning):
+    with pytest.warns((DominantRowsWarning, NotCertifiedWarning)) as caught:
         ridged = SOLVERS[name](far, 3, 3)
+    assert len(caught) == 1 + (name == "oracle")  # whose gap rounding holds open
     across = rpca_ref.roc_pca(X - X.mean(axis=1, keepdims=True), 2, 3)
     assert ridged.objective == pytest.approx(across.objective, 1e-3)
 

@@ -170,6 +170,7 @@ def test_each_check_refuses_its_own_fault():
         ("thresholding fixed point", {"problem": replace(solution.problem, n_outliers=5)}),
         ("well-formed", {"outliers": outliers * 1.0}),
         ("well-formed", {"center": c[1:]}),
+        ("well-formed", {"complement": V}),
     ]:
         claims = {"stated objective", "stated bounds"}
         assert failed(X, replace(solution, **change)) - claims == {name}

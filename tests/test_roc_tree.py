@@ -15,7 +15,9 @@ from certificates import NotCertifiedWarning, certify, load, save
 from certificates.roc_tree import LEAF
 
 awkward = pytest.mark.filterwarnings(
-    "ignore::certificates.TrivialAnswerWarning", "ignore::certificates.DominantRowsWarning"
+    "ignore::certificates.TrivialAnswerWarning",
+    "ignore::certificates.DominantRowsWarning",
+    "ignore::certificates.NotCertifiedWarning",
 )
 
 
@@ -79,10 +81,13 @@ def test_the_known_optima_are_proven(known_optima):
 @given(problems())
 def test_the_oracle_agrees_with_exact_enumeration(problem):
     solution, optimum = solve(*problem), exact_optimum(*problem)
-    assert solution.status == "optimal"
+    # Beside a row 1e12 times the rest, rounding can be wider than tol. It is never hidden.
+    norms = np.linalg.norm(problem[0] - np.median(problem[0], axis=0), axis=1)
+    far = norms.max() > 1e9 * norms[norms > 0].min(initial=np.inf)
+    assert solution.status == "optimal" or (far and solution.status == "inaccurate")
     for rigorous in (False, True):
         certificate = certify(problem[0], solution, rigorous=rigorous)
-        assert certificate.ok
+        assert certificate.ok or far
         assert holds(certificate, optimum)
 
 
@@ -137,7 +142,23 @@ def test_a_shallow_tree_is_whole_but_does_not_close_the_gap(case):
     X, solution, optimum = case
     certificate = certify(X, replace(solution, tree=np.array([LEAF])))
     assert 0 < certificate.lower < float(optimum) / 100
-    assert failed(certificate) == {"objective gap", "stated bounds"}
+    assert failed(certificate) >= {"objective gap", "stated bounds"}
+    assert "search tree" not in failed(certificate)
+
+
+@pytest.mark.parametrize("eta", [0, 1e-3])
+@pytest.mark.parametrize(("cells", "huge"), [((0, 0), 1e10), ((0, 0), 1e20), (np.s_[:, 0], 1e18)])
+def test_huge_values_do_not_make_a_poor_answer_optimal(case, eta, cells, huge):
+    X, solution = case[0].copy(), case[1]
+    X[cells] = huge
+    poor = replace(
+        solution,
+        problem=replace(solution.problem, eta=eta),
+        components=np.eye(1, 3),
+        center=X[1],
+        tree=np.array([LEAF]),
+    )
+    assert certify(X, poor).gap > 0.9
 
 
 def test_the_tree_does_not_vouch_for_another_answer_or_other_data(case):

@@ -62,7 +62,8 @@ def _multi_start(
 ) -> Iterate:
     """Cool each start and give it a few rounds; then take the best few to convergence."""
     n, p = f.Y.shape
-    width, trials = 1 if f.by_rows else d, []
+    width = 1 if f.by_rows else d
+    trials: list[Iterate] = []
     # A penalty would flag every residual of a poor start, so it takes over from trimming half.
     levels = starts.cooling(n * width, n * width // 2 if f.q is None else f.q, (p - d + 2) * width)
     trimming = Rule(None, 0.0, f.rule.eta) if f.q is not None else Rule(None, 0.0, 0.0)
