@@ -55,7 +55,7 @@ def recovery_bound(X: Any, problem: SubspaceProblem, subspace: Any, *, gap: floa
 
     distance, cover = rows.fold(sums)
     rounding = RIGOROUS.error(n + 4 * p) * k * rows.sizes.row_sum
-    R = distance + rounding
+    R: float = distance + rounding
     gamma = (float(np.linalg.eigvalsh(cover)[0]) - rounding) / math.sqrt(8 * k)
     if gap >= 1 or gamma <= 0:
         return math.inf

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from certificates import TrivialAnswerWarning
-from certificates.recovery import check_recovery
+from certificates import TrivialAnswerWarning, check_recovery
 from certificates.validation import Array
 from rpca_fast import alpha_path, baselines, rreaper
 from rpca_ref import testing
@@ -66,7 +65,8 @@ def losses(setting: Setting) -> Iterator[str]:
         "50 points near the first axis and 10 outliers, with d = 1 and α = 5. The paper gives no\n"
         "scales; ours are 1 for the inliers, 0.1 for their noise and 2 for the outliers. It finds\n"
         'the (2,1) line "nearly a perfect result" and the Frobenius line less robust, as do we.\n'
-        f"The table gives the angle from P's top eigenvector to the axis over {len(samples)} draws,\n"
+        "The table gives the angle from P's top eigenvector to the "
+        f"axis over {len(samples)} draws,\n"
         "and the plot shows a median draw."
     )
     yield table(
@@ -159,6 +159,7 @@ def l_curve(setting: Setting) -> Iterator[str]:
     yield table(["", "α that give dimension 10", "Chosen α", "Chosen dimension"], rows)
     yield setting.show(figure, "l-curve", "The L-curve, and its two terms against α")
     yield (
-        "The corner is at the true dimension, as in the paper. Our plateau, on another draw, starts\n"
+        "The corner is at the true dimension, as in the paper. Our "
+        "plateau, on another draw, starts\n"
         "and ends lower. The paper takes its upper end; `alpha_path` takes its middle in log α."
     )

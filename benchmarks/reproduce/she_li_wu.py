@@ -61,6 +61,7 @@ def table_1(setting: Setting) -> Iterator[str]:
         f"The odd row is flagged in {odd_flagged.sum()} of {len(flags)} draws, as in the paper. "
         "**The paper also\nflags all 10 foliage rows; we flag "
         f"{np.median(foliage_flagged):g} in the median draw and at most {foliage_flagged.max()}.** "
-        "Our PCA also explains far\nmore than the paper's, and on the cement rows, which include the "
+        "Our PCA also explains far\nmore than the paper's, and on the "
+        "cement rows, which include the "
         "odd one, more than ROC-PCA."
     )

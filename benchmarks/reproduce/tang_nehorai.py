@@ -37,9 +37,11 @@ def table_3(setting: Setting) -> Iterator[str]:
     )
     yield table(["n", "Paper", '`"alm-dr"`', '`"admm"`', "PCP, paper", "PCP, ours"], rows)
     yield (
-        "Both methods recover L with its exact rank, as in the paper. PCP, with λ = 1/√n, gets about\n"
+        "Both methods recover L with its exact rank, as in the paper. "
+        "PCP, with λ = 1/√n, gets about\n"
         "the paper's ranks, but **its error is about a third of the printed one.** The paper's\n"
-        "equation (26) shows the (2,1) norm for this comparator; its text means the entrywise 1-norm."
+        "equation (26) shows the (2,1) norm for this comparator; its "
+        "text means the entrywise 1-norm."
     )
 
 
