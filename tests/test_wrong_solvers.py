@@ -289,3 +289,16 @@ def test_a_local_minimum_of_roc_pca_is_counted_but_passes():
     report = testing.replay(keeps_the_far_rows, case)
     assert report.ok
     assert report.checks["global optimum"] == (0, 1)
+
+
+def test_rounding_in_the_centre_passes_where_all_kept_rows_are_zero():
+    X = np.array([[0.9, 0.7, 0.3], [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+    case = Case("roc_pca", X, {"n_components": 1, "n_outliers": 1, "eta": 0.0})
+
+    def solver(X, **parameters):
+        exact = rpca_fast.roc_pca(X, **parameters)
+        center = exact.center + 1e-30 * np.abs(X).max()
+        return replace(exact, center=center, outliers=np.array([0]), status=Status.INACCURATE)
+
+    checks = testing.replay(solver, case).checks
+    assert (checks["objective"].failed, checks["trimmed squares"].failed) == (0, 0)

@@ -51,7 +51,9 @@ def check_roc(case: Case, change: Symmetry, answer: Any, tol: float) -> Iterator
     variances = np.linalg.svdvals(np.sqrt(weights)[:, :, None] * (Y - means[:, None])) ** 2
     weighted_pca = variances[:, r:].sum(axis=1) / 2
 
-    noise = NOISE * np.sqrt(weights @ ((X / unit) ** 2 + (origin / unit) ** 2).sum(axis=1))
+    # Rounding goes with the size of the rows that count, or of all the data if those are zero.
+    lengths = np.sqrt(weights @ ((X / unit) ** 2 + (origin / unit) ** 2).sum(axis=1))
+    noise = NOISE * np.where(lengths > 0, lengths, 1.0)
     allowed = tol * np.maximum(value, GAP_FLOOR * variances.sum(axis=1) / 2)
     allowed += noise * (noise + 2 * np.sqrt(value))
     sorted_out, fitted = value - trimmed <= allowed, value - weighted_pca <= allowed
