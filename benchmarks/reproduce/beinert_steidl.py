@@ -98,7 +98,7 @@ def table_1(setting: Setting) -> Iterator[str]:
     yield (
         "**The paper states a noise of 0.1, but its errors are those of 0.01.** With d = 10 the\n"
         "price hardly matters. With d = 100 a low price lets the 25 outliers in as dimensions of\n"
-        "their own, each adding 1 to the error; how many enter at a given α depends on the draw."
+        "their own, each adding 1 to the error; at α = 1 fewer enter than in the paper's draw."
     )
 
 
@@ -118,7 +118,8 @@ def table_2(setting: Setting) -> Iterator[str]:
     first = samples[0][0]
     check = check_recovery(first.X, rreaper(first.X, 10, 0.75), first.components)
     yield (
-        "Again the figures are those of noise 0.01. Theorem 2's\n"
+        "Again the figures are those of noise 0.01, but without the paper's small lead for rREAPER."
+        "\nTheorem 2's "
         "[recovery bound](reaper.md#the-recovery-bound) is "
         f"{check.limit:.0f} on the first draw, where the error is\n{check.value:.3f}: "
         "as the paper says, it is pessimistic."
