@@ -11,7 +11,7 @@ import rpca_fast
 from certificates import certify
 from certificates.certificate import interval_text
 
-SLIGHT, TINY = 3e-6, 5e-9  # just beyond the default tol, and the feasibility limit
+SLIGHT, TINY = 3e-6, 2e-9  # just beyond the default tol, and the feasibility limit
 
 
 def change(**edits):
@@ -137,6 +137,27 @@ def test_a_violation_fails_its_check(case, check, tamper):
 def test_every_check_has_a_violation():
     run = {check.name for case in CASES for check in certify(*solved(case)).checks}
     assert run | {"well-formed"} == {check for _, check, _ in VIOLATIONS}
+
+
+@pytest.mark.parametrize(
+    "check", ["centre equation", "subspace equation", "thresholding fixed point"]
+)
+def test_a_local_check_fails_just_beyond_tol(check):
+    honest = rpca_fast.roc_pca(TALL, 2, 4, tol=1e-9)
+    normal = np.linalg.svd(honest.components)[2][-1]
+    tampered = {
+        "centre equation": replace(honest, center=honest.center + 1e-4 * normal),
+        "subspace equation": replace(honest, components=honest.components + 1e-5 * normal),
+        "thresholding fixed point": replace(honest, outliers=np.array([0, 1, 2, 20])),
+    }[check]
+    value = next(c.value for c in certify(TALL, tampered, tol=1e-12).checks if c.name == check)
+    assert value > 1e-6
+    assert check in failures(certify(TALL, tampered, tol=min(value / 2, 0.9)))
+
+
+def test_a_tree_that_is_not_whole_fails_its_check():
+    cut_short = replace(rpca_fast.roc_pca(TALL, 2, 4), tree=np.array([0, -1]))
+    assert "search tree" in failures(certify(TALL, cut_short))
 
 
 def test_leverage_and_rank_limits_are_those_of_the_theorem():
