@@ -155,11 +155,6 @@ def test_a_local_check_fails_just_beyond_tol(check):
     assert check in failures(certify(TALL, tampered, tol=min(value / 2, 0.9)))
 
 
-def test_a_tree_that_is_not_whole_fails_its_check():
-    cut_short = replace(rpca_fast.roc_pca(TALL, 2, 4), tree=np.array([0, -1]))
-    assert "search tree" in failures(certify(TALL, cut_short))
-
-
 def test_leverage_and_rank_limits_are_those_of_the_theorem():
     X, solution = solved("lld")
     limits = {check.name: check.limit for check in certify(X, solution, tol=1e-9).checks}

@@ -212,3 +212,10 @@ def test_the_same_call_gives_the_same_answer_with_positive_signs(model):
     np.testing.assert_array_equal(first.low_rank, second.low_rank)
     assert np.all(first.components.max(axis=1) >= -first.components.min(axis=1))
     assert certificates.certify(data, first, 1e-3).ok
+
+
+@pytest.mark.parametrize("tiny", [1e-21, 1e-60])
+@pytest.mark.filterwarnings("ignore::certificates.DominantRowsWarning")
+def test_a_majority_of_negligible_cells_does_not_strand_mu(tiny):
+    X = [[7, -7, 0, 0], [0, tiny, -7 * tiny, 4 * tiny]]
+    assert rpca_fast.pcp(X, 0.8, method="admm").status == "optimal"

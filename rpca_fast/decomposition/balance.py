@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from certificates.rounding import frobenius
+
 from .bounds import Bounds
 from .instance import Instance
 from .thresholding import Factors
@@ -20,8 +22,9 @@ class Moves(NamedTuple):
 
 
 def first_mu(instance: Instance) -> float:
-    """The μ at which half of the cells of X are clipped."""
-    return instance.penalty.b / instance.typical_cell()
+    """The μ at which half of the cells of X are clipped, but for cells lost in rounding."""
+    dust = 1e-14 * frobenius(instance.X) / math.sqrt(instance.X.size)
+    return instance.penalty.b / max(instance.typical_cell(), dust)
 
 
 class Balance:
