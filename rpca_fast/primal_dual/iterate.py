@@ -68,7 +68,7 @@ class Iterate:
         """An estimate of the dual bound. Ritz values lie low, so only the checker can prove it."""
         d, alpha = self.terms.d, self.terms.alpha
         values, _, _ = eigenpairs_above(
-            self._adjoint,
+            partial(_adjoint, self.X, self.Y),
             lambda values: max(alpha, values[d] if d < len(values) else -np.inf),
             self._ritz,
             lambda _: accuracy / d,
@@ -80,8 +80,8 @@ class Iterate:
     def step(self, accuracy: float) -> None:
         """The primal update, the extrapolation with θ = 1, and the dual update."""
         sigma, tau, V, *_ = self._steps
-        last, pull = self.P, self._pull()
-        self.P = self._prox(partial(self._gradient, pull), tau, accuracy)
+        last, pull = self.P, _adjoint(self.X, self.Y, V) - self._multiplier
+        self.P = self._prox(self._gradient(), tau, accuracy)
         move = self._steps.along_stiff(pull)
         self._copy = self._copy - move
 
@@ -114,7 +114,7 @@ class Iterate:
         V, mismatch = new.stiff, self._copy - P.residuals(old.stiff)
         self._copy = P.residuals(V) + _times_border(old.stiff, mismatch, V)
         outdated = new.price < old.price / 10  # Λ would take long to fall that far
-        self._multiplier = new.price * V if outdated else self._gradient(self._pull(), V)
+        self._multiplier = new.price * V if outdated else self._gradient()(V)
         self._steps = new
         self._origin = self._sketch()
 
@@ -131,30 +131,27 @@ class Iterate:
         rank = int((values > level).sum())
         return Projector(self._ritz[:rank], np.minimum(values[:rank] - level, SIDE))
 
-    def _adjoint(self, B: Array) -> Array:
-        """B sym(XᵀY)."""
-        product: Array = ((B @ self.X.T) @ self.Y + (B @ self.Y.T) @ self.X) / 2
-        return product
+    def _bulk(self, A: Array) -> Array:
+        """The rows of A without their stiff part.
 
-    def _pull(self) -> Array:
-        """What the data asks of the stiff rows of P, less what Λ passes on."""
-        return self._adjoint(self._steps.stiff) - self._multiplier
+        Taking it out of X before any other product keeps that part's rounding error from varying
+        between steps. The long steps σ and τ would magnify such noise.
+        """
+        V = self._steps.stiff
+        return Projector(V, np.ones(len(V))).residuals(A)
 
-    def _gradient(self, pull: Array, B: Array) -> Array:
-        """BG, where G is sym(XᵀY) with Λ for its stiff rows and columns."""
-        return self._adjoint(B) - _times_border(self._steps.stiff, pull, B)
+    def _gradient(self) -> Action:
+        """G: sym(XᵀY) with Λ for its stiff rows and columns."""
+        X, V = self._bulk(self.X), self._steps.stiff
+        return lambda B: (
+            self._bulk(_adjoint(X, self.Y, self._bulk(B))) + _times_border(V, self._multiplier, B)
+        )
 
     def _residuals(self, P: Projector, Z: Array) -> Array:
-        """X(I − P), with Z for the stiff rows and columns of I − P.
-
-        The stiff part of X is split off first, so that its rounding error is the same at each
-        step. Otherwise σ and Xᵀ would each magnify that noise.
-        """
-        V, B = self._steps.stiff, P.basis
-        scores = self.X @ V.T
-        R = Projector(V, np.ones(len(V))).residuals(self.X)
-        left = np.hstack([scores, R @ Z.T, -(R @ B.T) * P.values])
-        R += left @ np.vstack([Z, V, B - (B @ V.T) @ V])
+        """X(I − P), with Z for the stiff rows and columns of I − P."""
+        V, B, R = self._steps.stiff, P.basis, self._bulk(self.X)
+        left = np.hstack([self.X @ V.T, R @ Z.T, -(R @ B.T) * P.values])
+        R += left @ np.vstack([Z, V, self._bulk(B)])
         return R
 
     def _sketch(self) -> _Sketch:
@@ -162,7 +159,7 @@ class Iterate:
         root, probe = np.sqrt(sigma)[:, None], B.sum(axis=0)[:, None]
         return _Sketch(
             _times(self.P, B),
-            tau * self._gradient(self._pull(), B),
+            tau * self._gradient()(B),
             self.Y @ probe / root,
             self._residuals(self.P, self._copy) @ probe * root,
         )
@@ -170,6 +167,12 @@ class Iterate:
     def _norms(self, A: Array) -> Array:
         """For each row, the norm of the group that the loss puts it in: itself, or all rows."""
         return np.full(len(A), frobenius(A)) if self.terms.frobenius else row_norms(A)
+
+
+def _adjoint(X: Array, Y: Array, B: Array) -> Array:
+    """B sym(XᵀY)."""
+    product: Array = ((B @ X.T) @ Y + (B @ Y.T) @ X) / 2
+    return product
 
 
 def _times(P: Projector, B: Array) -> Array:
