@@ -123,19 +123,27 @@ class _Ascent:
         if not self.pull.any():
             return
         gradient = self.V - self.pull / self._f0
-        height = float(np.vdot(self.V, self.V)) / 2 - self.f / self._f0
-        direction = self._direction(gradient)
+        height, direction = self._height(self.V, self.f), self._direction(gradient)
+        ceiling = height + 1e-14 * abs(height)
         for move in (direction, direction / 4, direction / 32, -gradient):
-            V = self.V + move
-            f, pull = self._evaluate(V)
-            if np.vdot(V, V) / 2 - f / self._f0 <= height + 1e-14 * abs(height):
+            f, pull = self._evaluate(V := self.V + move)
+            if self._height(V, f) <= ceiling:
                 break
         change = V - pull / self._f0 - gradient
         if (curvature := float(np.vdot(move, change))) > 0:
             self._pairs.append((move, change, curvature))
-        else:  # near a saddle, where the old pairs would hold it back
+        else:  # near a saddle: the old pairs would hold it back, and longer steps do better
             self._pairs.clear()
+            for stretch in 4.0 ** np.arange(1, 16):
+                further = self._evaluate(W := self.V + stretch * move)
+                slope = np.vdot(move, W - further[1] / self._f0)
+                if slope >= 0 or self._height(W, further[0]) > ceiling:
+                    break
+                V, (f, pull) = W, further
         self.V, self.f, self.pull = V, f, pull
+
+    def _height(self, V: Array, f: float) -> float:
+        return float(np.vdot(V, V)) / 2 - f / self._f0
 
     def _direction(self, gradient: Array) -> Array:
         q, coefficients = -gradient, []

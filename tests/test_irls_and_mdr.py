@@ -219,6 +219,15 @@ def test_the_rank_of_the_factor_grows(monkeypatch):
     assert np.linalg.matrix_rank(solution.factor, 1e-3) > 1
 
 
+def test_tiny_rows_on_the_wrong_side_do_not_hold_the_ascent():
+    big = [0.2630333722247541, 0.20677179133804938, -0.24245718799242544, -1.0]
+    tiny = [-3.231159784e-4, -9.903803191e-4, -1.426533327e-4, -2.551856429e-4]
+    for seed in range(20):
+        solution = rpca_fast.mdr([big, tiny, tiny], random_state=seed)
+        assert solution.status == "optimal"
+        assert solution.n_iter < 50
+
+
 def test_the_ratio_is_that_of_the_rounded_direction():
     solution = rpca_fast.mdr(TALL)
     spread = np.abs(TALL @ solution.components[0]).sum()
