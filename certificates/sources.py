@@ -65,7 +65,7 @@ def is_streamed(X: Any) -> bool:
 def dense(block: Any) -> Array:
     """Return one block of any source as a float64 array. Masked cells become NaN."""
     if isinstance(block, np.ma.MaskedArray):
-        block = block.astype(np.float64).filled(np.nan)
+        block = np.ma.filled(block.astype(np.float64), np.nan)
     return np.asarray(block.toarray() if scipy.sparse.issparse(block) else block, dtype=np.float64)
 
 
