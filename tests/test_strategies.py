@@ -89,8 +89,11 @@ PARAMETERS = {
     "mdr": {"several components": lambda c: c.problem.n_components > 1},
     "roc_pca": {
         **DIMENSIONS,
-        "no outliers": lambda c: c.parameters["n_outliers"] == 0,
-        "one inlier": lambda c: c.parameters["n_outliers"] == len(c.X) - 1 > 0,
+        "no outliers": lambda c: c.problem.n_outliers == 0,
+        "one inlier": lambda c: c.problem.n_outliers == len(c.X) - 1 > 0,
+        "no ridge": lambda c: c.problem.eta == 0,
+        "element type": lambda c: c.problem.kind == "element",
+        "a penalty": lambda c: c.problem.penalty is not None,
     },
 }
 
