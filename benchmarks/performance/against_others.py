@@ -110,7 +110,7 @@ def _estimators() -> Iterator[list[str]]:
     X, rivals = hay(20_000, 50, 5), {}
     commands = {
         "rrcov": ["Rscript", "-e", RRCOV],
-        "robpy": [os.environ.get("ROBPY_PYTHON", ""), "-c", ROBPY],
+        "robpy": [os.environ.get("ROBPY_PYTHON", ""), "-W", "ignore", "-c", ROBPY],
     }
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(file := f"{folder}/X.csv", X, delimiter=",")

@@ -91,13 +91,13 @@ def _large_rows() -> Iterator[list[str]]:
 def growth() -> str:
     """Ten times the rows
 
-    From 20,000 × 20 to 200,000 × 20, with d = 3.
+    From 10,000 × 20 to 100,000 × 20, with d = 3.
     """
-    return table(("Solver", "Time at 200,000", "Time grows", "Memory grows"), _growth_rows())
+    return table(("Solver", "Time at 100,000", "Time grows", "Memory grows"), _growth_rows())
 
 
 def _growth_rows() -> Iterator[list[str]]:
-    small, big = hay(20_000, 20, 3), hay(200_000, 20, 3)
+    small, big = hay(10_000, 20, 3), hay(100_000, 20, 3)
     for name, solver in SOLVERS.items():
         if name != "primal-dual":
             works = [partial(solver, X, 3) for X in (small, big)]

@@ -29,7 +29,7 @@ def streamed() -> str:
 def _rows() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         file = _write_haystack(Path(folder) / "X.npy", 5_000_000, 100)
-        for estimator in rpca_fast.REAPER(5), rpca_fast.MDR(5), rpca_fast.ROCPCA(5):
+        for estimator in rpca_fast.REAPER(5), rpca_fast.ROCPCA(5):
             yield ["4 GB .npy, 5,000,000 × 100", *_fit(estimator, file, 500)]
     sparse = scipy.sparse.random_array((1_000_000, 1000), density=0.005, rng=0, format="csr")
     sparse = sparse @ scipy.sparse.diags_array(np.arange(1.0, 1001) ** -0.25)
