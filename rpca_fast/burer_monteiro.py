@@ -23,7 +23,7 @@ from certificates.validation import Array
 from .linear_pass import Block, linear_pass
 from .monitor import Monitor
 
-FIRST_RANK = 12
+FIRST_RANK = 8  # and one more for each 500 columns, which make growing dearer
 MEMORY = 10
 ROUGH_GAP = 1e-3
 PATIENCE = 500  # iterations without a better gap, after which only rounding is left
@@ -66,7 +66,8 @@ def relax(
 ) -> Array:
     """Maximise f within ``complement``, and return V in its coordinates."""
     most, size = min(complement.dimension, rows.shape[0]), rows.sizes.frobenius
-    V = rng.standard_normal((complement.dimension, min(most, FIRST_RANK)))
+    rank = min(most, FIRST_RANK + min(complement.dimension // 500, 8))
+    V = rng.standard_normal((complement.dimension, rank))
     if guess is not None and (guess := complement.inward(guess)[:, :most]).any():
         V = guess / np.abs(guess).max()
     ascent = _Ascent(rows, complement, V)

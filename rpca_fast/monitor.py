@@ -16,8 +16,9 @@ from certificates.rows import Rows
 from certificates.solution import Problem, S, Status, gap_scale
 from certificates.validation import count, real, tolerance
 
-# Below this much work in a Gram product, waking a second BLAS thread costs more than it saves.
-THREADED_WORK = 3e7
+# Below this much work in a Gram product, or with blocks this narrow, waking a second BLAS thread
+# costs more than it saves.
+THREADED_WORK, NARROW = 2e8, 64
 
 REMEDIES = {
     Status.MAX_ITER: "Raise max_iter, pass this solution as warm_start, or try another method.",
@@ -76,7 +77,8 @@ class Monitor(Generic[S]):
     def threads(self) -> AbstractContextManager[Any]:
         """A context that keeps BLAS on one thread if the problem is small."""
         n, p = self.rows.shape
-        return one_thread() if n * p * min(n, p) < THREADED_WORK else nullcontext()
+        small = p <= NARROW or n * p * min(n, p) < THREADED_WORK
+        return one_thread() if small else nullcontext()
 
     def warm(self, start: Any) -> S | None:
         """Check that ``start`` is None or a finite solution to a problem of this kind and shape."""
