@@ -64,7 +64,7 @@ def losses(setting: Setting) -> Iterator[str]:
     yield (
         "50 points near the first axis and 10 outliers, with d = 1 and α = 5. The paper gives no\n"
         "scales; ours are 1 for the inliers, 0.1 for their noise and 2 for the outliers. It finds\n"
-        'the (2,1) line almost exact and the Frobenius line less robust, as do we.\n'
+        "the (2,1) line almost exact and the Frobenius line less robust, as do we.\n"
         "The table gives the angle from P's top eigenvector to the "
         f"axis over {len(samples)} draws,\n"
         "and the plot shows a median draw."
