@@ -83,7 +83,8 @@ def lower_bound(
     """Bound the optimum by a dual in any of its three forms."""
     norm, moved = 1.0, 0.0
     if dual is not None and dual.shape != rows.shape:
-        found, dual, norm = _by_gram(rows, terms, P, dual)
+        found, dual, norm = _by_gram(rows, terms, P, dual * rows.unit)  # A is per unit of X
+        dual = dual / rows.unit
     else:
         if dual is not None:
             norm = terms.dual_norm(row_norms(dual))

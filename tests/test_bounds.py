@@ -98,6 +98,14 @@ def test_rigorous_bounds_enclose_the_exact_values_of_their_points(model, data):
     assert encloses_the_exact_values(*draw_solved(data, model, tol=1e-12))
 
 
+@pytest.mark.parametrize("unit", [1e-150, 1e150])
+def test_an_n_by_n_dual_is_in_the_units_of_the_data(unit):
+    X = unit * contaminated(4, 9)
+    solution = rpca_fast.reaper(X, 1, tol=1e-2)
+    assert solution.dual.shape == (4, 4)
+    assert encloses_the_exact_values(X, solution)
+
+
 def test_that_comparison_notices_rounding(monkeypatch):
     """Without the allowances it fails for every family of models."""
     solutions = [solved(case) for case in CASES if CASES[case][1] is not SPARSE]

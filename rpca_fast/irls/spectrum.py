@@ -65,7 +65,8 @@ class Frame:
             assert dual is not None
             basis = self._space.lift(basis)
             if isinstance(self._space, GramSpace):
-                dual = self._space.coefficients(dual)
+                with np.errstate(over="ignore"):  # the checker then refuses it, and QR takes over
+                    dual = self._space.coefficients(dual) / self._given.unit
             else:
                 dual = self._space.lift(dual)
         if self.terms.exact_trace and len(basis) < self.terms.d:  # the data has lower rank
