@@ -11,11 +11,12 @@ from scipy.optimize import brentq
 
 from certificates.decomposition import Penalty
 from certificates.rounding import frobenius, row_norms
+from certificates.sources import BLOCK_CELLS
 from certificates.validation import Array
 
 from .thresholding import Factors
 
-BLOCK_CELLS, LOWEST_BLOCK = 2**15, 32  # a block and its few temporaries stay in the cache
+LOWEST_BLOCK = 32  # rows
 EVERY_ROW = slice(None)
 
 
