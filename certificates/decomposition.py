@@ -141,8 +141,8 @@ class Decomposition(Problem[DecompositionSolution]):
 
         penalty = self.penalty._replace(eta=min(self.penalty.eta / rows.unit, 2.0**200))
         U, s, V = solution.left, solution.singular_values / rows.unit, solution.components
-        primal = _upper_bound(rows, penalty, U * s, V, solution.corruption, arithmetic)
         dual = _lower_bound(rows, penalty, solution.dual, solution.spectral_dual, arithmetic)
+        primal = _upper_bound(rows, penalty, U * s, V, solution.corruption, arithmetic)
 
         size = min(1 + penalty.a, penalty.b) * rows.sizes.frobenius
         scale = gap_scale(primal.upper, size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .linalg import eigenvalues
+from .linalg import eigenvalues, symmetrize
 from .validation import Array
 
 UNIT_ROUNDOFF = 2.0**-53
@@ -97,7 +97,7 @@ class Arithmetic:
         """Bound ‖A‖₂ from above, by the Gram matrix of its smaller side."""
         gram = A.T @ A if A.shape[0] >= A.shape[1] else A @ A.T
         slack = self.error(max(A.shape)) * self.norm(A) ** 2
-        return self.above(math.sqrt(largest(self.top_eigenvalue(symmetric(gram)) + slack, 0)))
+        return self.above(math.sqrt(largest(self.top_eigenvalue(symmetrize(gram)) + slack, 0)))
 
     def orthonormality_defect(self, B: Array) -> float:
         """Bound ‖BBᵀ − I‖₂, and with it the distance from B to a matrix with orthonormal rows."""

@@ -28,42 +28,76 @@ MOST_INNER_STEPS = 20
 
 def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
     """Yield after each outer iteration; if ``warm``, start from the best points so far."""
-    instance = bounds.instance
-    X, (b, _, a, _) = instance.X, instance.penalty
-    mu = first_mu(instance)
-    balance = Balance(bounds, patient=True)
-    A = bounds.L.dense() if warm else np.zeros(X.shape)
-    Y, Z = (bounds.dual[0].copy(), bounds.dual[-1].copy()) if warm else (A, A)
-    kept, change = A, np.inf  # kept = X − E
+    state, balance, change = _State(bounds, warm), Balance(bounds, patient=True), math.inf
     while True:
-        # Lines 4–11: minimise ‖A‖_* + a‖A‖₂,₁ + μ/2 ‖A − G‖².
-        G, state = kept + Y / mu, A + Z / mu
-        for _ in range(MOST_INNER_STEPS):
-            L = threshold(state, 1 / mu, 0.1 * change)
-            A = L.dense()
-            pull = state - A
-            middle = (A - pull + G) / 2
-            move = middle - clip_rows(middle, a / (2 * mu)) - A
+        # Lines 4–11: minimise ‖A‖_* + a‖A‖₂,₁ + μ/2 ‖A − G‖², with G = X − E + Y/μ.
+        for left in reversed(range(MOST_INNER_STEPS)):
+            A = threshold(state.inner, 1 / state.mu, 0.1 * change)
+            move = state.inner_move(A)
             inner_change = frobenius(move)
-            if inner_change <= 0.3 * change < np.inf or not inner_change:
+            if inner_change <= 0.3 * change < math.inf or not inner_change or not left:
                 break
-            state += move
-            change = min(change, inner_change) if change == np.inf else change
-        Z = mu * pull
+            state.inner += move
+            change = inner_change if change == math.inf else change
 
-        # Lines 12–14: what the clipping takes off is E.
-        U = clip_rows(X - A + Y / mu, b / mu)
-        last, kept = kept, A + U - Y / mu
-        misfit = row_norms(kept - A)
-        moves = Moves(frobenius(kept - last), math.sqrt(misfit @ misfit), float(misfit.sum()))
+        moves = state.update_multiplier(A)  # lines 12–14
         change = math.hypot(moves.primal, moves.dual) + inner_change
-        Y = mu * U
-        residual = bounds.residual(change, mu, L)
-        yield Step(residual, partial(_point, L, Y, Z, instance.n_terms))
+        residual = bounds.residual(change, state.mu, A)
+        yield Step(residual, partial(state.point, A))
         if residual is None:
             return
-        mu *= balance.factor(L, moves)
+        state.scale_mu(A, balance.factor(A, moves))
 
 
-def _point(L: Factors, Y: Array, Z: Array, n_terms: int) -> tuple[Factors, Array]:
-    return L, np.stack([Y, Z - Y][:n_terms])
+class _State:
+    """μ, the inner loop's iterate A + Z/μ, and V = X − E − Y/μ, from which E and Y both follow."""
+
+    def __init__(self, bounds: Bounds, warm: bool) -> None:
+        instance = self._instance = bounds.instance
+        self.mu = first_mu(instance)
+        self.V, self.inner = np.zeros((2, *instance.X.shape))
+        for rows in instance.blocks if warm else ():
+            A, (Y, Z) = bounds.L.dense(rows), bounds.dual[[0, -1], rows]
+            self.V[rows], self.inner[rows] = A - Y / self.mu, A + Z / self.mu
+        self._room = np.empty_like(bounds.dual)
+
+    def _multiplier(self, rows: slice) -> Array:
+        """Y/μ on these rows. What the clipping takes off is E."""
+        instance = self._instance
+        return instance.clip(instance.residual(self.V[rows], rows), instance.penalty.b / self.mu)
+
+    def inner_move(self, L: Factors) -> Array:
+        """The Douglas–Rachford move of ``inner``, whose singular values were shrunk to give L."""
+        move: Array = self._room[0]
+        for rows in self._instance.blocks:
+            A, G = L.dense(rows), self.V[rows] + 2 * self._multiplier(rows)
+            middle = A + (G - self.inner[rows]) / 2
+            move[rows] = middle - clip_rows(middle, self._instance.penalty.a / (2 * self.mu)) - A
+        return move
+
+    def update_multiplier(self, L: Factors) -> Moves:
+        """Find the best E for L, and move Y by μ(X − L − E)."""
+        sums = np.zeros(3)
+        for rows in self._instance.blocks:
+            U = self._multiplier(rows)
+            kept = self.V[rows] + U  # X − E
+            self.V[rows] = L.dense(rows) - U
+            next_U = self._multiplier(rows)
+            kept -= self.V[rows] + next_U
+            misfit = row_norms(next_U - U)
+            sums += np.vdot(kept, kept), misfit @ misfit, misfit.sum()
+        return Moves(math.sqrt(sums[0]), math.sqrt(sums[1]), float(sums[2]))
+
+    def point(self, L: Factors) -> tuple[Factors, Array]:
+        """L, and the parts Y and Z − Y of the dual."""
+        for rows in self._instance.blocks:
+            Y, Z = self.mu * self._multiplier(rows), self.mu * (self.inner[rows] - L.dense(rows))
+            self._room[:, rows] = [Y, Z - Y][: len(self._room)]
+        return L, self._room
+
+    def scale_mu(self, L: Factors, factor: float) -> None:
+        """Multiply μ by ``factor``, keeping E, Y and Z as they are."""
+        for rows in self._instance.blocks if factor != 1 else ():
+            self.V[rows] += (1 - 1 / factor) * self._multiplier(rows)
+            self.inner[rows] += (1 - 1 / factor) * (L.dense(rows) - self.inner[rows])
+        self.mu *= factor

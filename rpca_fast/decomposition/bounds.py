@@ -83,7 +83,7 @@ class Bounds:
         if polish and len(Q[0]) >= Q.shape[2]:
             # A contraction from the right cannot lengthen a row, but it can an entry.
             feasible = not entrywise and instance.observed is None
-            s, long = beyond_one(Q[-1])
+            s, long = beyond_one(Q[-1], expected=len(self.L.components))
             cut = (long * (1 - 1 / s)).T
             for rows in instance.blocks:
                 Q[:, rows] -= Q[:, rows] @ long @ cut

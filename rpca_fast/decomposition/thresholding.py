@@ -106,13 +106,18 @@ def gram_svd(A: Array) -> tuple[Array, Array]:
     return np.sqrt(np.maximum(squares[::-1], 0)), V[:, ::-1]
 
 
-def beyond_one(A: Array) -> tuple[Array, Array]:
-    """The singular values of A that exceed 1, and their right singular vectors as columns."""
-    gram = A.T @ A
-    if len(gram) < SMALLEST_PARTIAL:
-        squares, V = np.linalg.eigh(gram)
-    else:
-        squares, V = scipy.linalg.eigh(gram.T, subset_by_value=(1, np.inf), overwrite_a=True)
+def beyond_one(A: Array, expected: int) -> tuple[Array, Array]:
+    """The singular values of A that exceed 1, and their right singular vectors as columns.
+
+    If few are ``expected``, the leading eighth is tried first.
+    """
+    p = A.shape[1]
+    squares, V = np.full(1, np.inf), np.empty((p, 0))
+    if p >= SMALLEST_PARTIAL and expected < p // 8:  # a subset by value would allocate p × p
+        leading = p - p // 8, p - 1
+        squares, V = scipy.linalg.eigh((A.T @ A).T, subset_by_index=leading, overwrite_a=True)
+    if squares[0] > 1:
+        squares, V = np.linalg.eigh(A.T @ A)
     return np.sqrt(squares[squares > 1]), V[:, squares > 1]
 
 
