@@ -32,7 +32,7 @@ def pcp(
     Args:
         X: n × p, one row an observation. NaN marks a missing entry, which L fills in.
         lam: λ, by default 1/√max(n, p).
-        method: "admm", or "auto", which may also take interior-point steps.
+        method: "admm", or "auto", which may also take Newton or interior-point steps.
         tol: the relative duality gap at which to stop.
         max_iter, time_limit: limits on iterations (by default 10,000) and seconds.
         random_state: seeds the partial SVDs.

@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 
 import certificates
 import rpca_fast
 from benchmarks.printed_alm_dr import printed_alm_dr
+from certificates.rounding import symmetric
+from rpca_fast.decomposition import boxes, methods
+from rpca_fast.decomposition.schur import Schur
 from rpca_ref import testing
 
 ROUTES = [(model, method) for model in ("lld", "pcp") for method in ("auto", "admm")]
@@ -116,6 +120,48 @@ def test_newton_agrees_with_admm_in_far_fewer_steps(n_inliers):
     assert newton.n_iter <= admm.n_iter / 2
 
 
+@pytest.mark.parametrize("missing", [False, True])
+def test_pcp_by_newton_agrees_with_admm(missing):
+    X = testing.haystack(2400, 600, 8, 2).X.copy()
+    if missing:
+        X[::50, 3] = np.nan
+    newton, admm = proven("pcp", X, 1e-8), proven("pcp", X, 1e-7, method="admm")
+    assert newton.method == "newton"
+    assert max(newton.lower, admm.lower) <= min(newton.upper, admm.upper)
+    assert newton.n_iter <= admm.n_iter / 4
+    assert len(newton.components) == len(admm.components)
+
+
+def test_pcp_needs_no_more_steps_for_ten_times_the_rows():
+    few, many = (proven("pcp", testing.haystack(4 * m, m, 20, 3).X) for m in (400, 4000))
+    assert many.n_iter <= 1.2 * few.n_iter
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_row_is_maximised_within_its_box(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((6, 6)) * 10 ** rng.uniform(-2, 1, 6)
+    X, limits = rng.standard_normal((20, 6)), 1.0 * (rng.random((20, 6)) < 0.9)
+    Q = np.zeros_like(X)
+    boxes.maximise(X, A.T @ A, Q, limits, slack=1e-10)
+    assert (np.abs(Q) <= limits).all()
+    for x, q, seen in zip(X, Q, limits > 0, strict=True):
+        best = lsq_linear(A[:, seen], np.linalg.solve(A.T, x), (-1, 1), method="bvls", tol=1e-14)
+        assert q[seen] == pytest.approx(best.x, abs=1e-6)
+
+
+def test_the_curvature_for_pcp_is_the_derivative_of_the_gram_matrix(monkeypatch):
+    monkeypatch.setattr(boxes, "INVERSE_CELLS", 50)
+    rng = np.random.default_rng(0)
+    X, A = rng.standard_normal((60, 4)), rng.standard_normal((5, 4))
+    S, change = A.T @ A / 5, symmetric(1e-7 * rng.standard_normal((4, 4)))
+    Q, moved = np.zeros((2, *X.shape))
+    boxes.maximise(X, S, Q, np.ones_like(X), 1e-13)
+    boxes.maximise(X, S + change, moved, np.ones_like(X), 1e-13)
+    schur = Schur(boxes.curvature(S, Q, np.abs(Q) < 1), np.zeros((4, 4)))
+    assert distance(schur.solve(Q.T @ Q - moved.T @ moved), change) < 1e-4
+
+
 @pytest.mark.parametrize(
     ("model", "parameters", "missing"),
     [
@@ -139,10 +185,14 @@ def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, 
     assert max(interior.lower, admm.lower) <= min(interior.upper, admm.upper)
 
 
-@every_route
+@pytest.mark.parametrize(("model", "method"), [*ROUTES, ("pcp", "newton")])
 @trivial_is_fine
 @pytest.mark.filterwarnings("ignore::certificates.DominantRowsWarning")
-def test_small_awkward_matrices_are_certified(model, method):
+def test_small_awkward_matrices_are_certified(model, method, monkeypatch):
+    if method == "newton":  # make "auto" start with it, whatever the shape
+        monkeypatch.setattr(methods, "TALL", 0)
+        monkeypatch.setattr(methods, "_until_barrier_is_due", lambda *_: iter(()))
+        method = "auto"
     rng = np.random.default_rng(0)
     for _ in range(25):
         n, p, rank = rng.integers(1, [25, 10, 6])

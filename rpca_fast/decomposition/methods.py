@@ -11,15 +11,17 @@ from certificates.rounding import row_norms
 from ..monitor import Monitor
 from .admm import admm
 from .alm_dr import alm_dr
+from .barrier import barrier
 from .bounds import Bounds, Step
 from .instance import Instance
 from .interior_point import interior_point
 from .newton import newton
 from .thresholding import Thresholder
 
-TALL = 4  # rows for each column from which Newton's method is the quickest for LLD
+TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
-MOST_INTERIOR_BYTES = 2**27
+FEW_FREE = 0.08  # of the entries of PCP's dual; see `_until_barrier_is_due`
+MOST_SCHUR_BYTES = 2**27
 
 
 def steps_of(
@@ -32,14 +34,19 @@ def steps_of(
         return
     n, p = instance.X.shape
     is_lld = not instance.penalty.a and not instance.penalty.entrywise
-    if is_lld and instance.is_plain and n >= TALL * p:
+    if n >= TALL * p and instance.penalty.entrywise and 8 * p**4 <= MOST_SCHUR_BYTES:
+        monitor.method = "admm"
+        yield from _until_barrier_is_due(admm(bounds, threshold, warm), bounds)
+        monitor.method, warm = "newton", True
+        yield from barrier(bounds)
+    elif n >= TALL * p and is_lld and instance.is_plain:
         monitor.method = "newton"
         yield from newton(bounds, warm)
         warm = True
 
     monitor.method = "admm"
     first_order = admm(bounds, threshold, warm)
-    if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_INTERIOR_BYTES:
+    if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_SCHUR_BYTES:
         yield from islice(first_order, _patience(instance))
         monitor.method = "interior-point"
         yield from interior_point(bounds)
@@ -47,14 +54,40 @@ def steps_of(
     yield from first_order
 
 
+def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Step]:
+    """ADMM's steps, until they have taken as long as Newton's method for PCP would.
+
+    ADMM spreads each correction of the dual over all entries, and only the free ones keep their
+    share. Where few are free it is slow and Newton's method is cheap, so it gets far less time.
+    """
+    instance, (n, p) = bounds.instance, bounds.instance.X.shape
+    spread = _is_spread(instance)
+    for taken, step in enumerate(steps, 1):
+        yield step
+        if taken % 10 == 0:
+            sizes = np.abs(bounds.dual[0, :: 1 + n // 1000])
+            free = float(np.mean(sizes < 0.9 * sizes.max()))
+            newton_step = 6000 + 0.025 * p**4 + n * (0.15 * p + (free * p) ** 2)
+            patience = (0.5 if free < FEW_FREE else 40) * newton_step / _step_cost(instance)
+            if spread or taken >= patience:
+                return
+
+
 def _patience(instance: Instance) -> int:
     """How many ADMM steps to try first: about half the time of an interior-point solve."""
     (n, p), terms = instance.X.shape, instance.n_terms
-    if instance.penalty.entrywise:
-        scales = row_norms(instance.X.T)
-        if scales.max() > WIDEST_SPREAD * np.quantile(scales[scales > 0], 0.25):
-            return 100
-    # Rough costs of a step of each, in microseconds.
+    if instance.penalty.entrywise and _is_spread(instance):
+        return 100
     interior = 1500 + n * (terms * p) ** 2 * (0.02 + 2e-4 * terms * p) + p**4 * (0.005 + 1e-5 * n)
-    step = 100 + 0.025 * terms * n * p + 0.15 * p**2
-    return min(int(40 * (interior + 1e-6 * p**6) / step), 5000)
+    return min(int(40 * (interior + 1e-6 * p**6) / _step_cost(instance)), 5000)
+
+
+def _step_cost(instance: Instance) -> float:
+    """A step of ADMM, roughly. Like the other costs here it is in microseconds."""
+    n, p = instance.X.shape
+    return float(100 + 0.025 * instance.n_terms * n * p + 0.15 * p**2)
+
+
+def _is_spread(instance: Instance) -> bool:
+    scales = row_norms(instance.X.T)
+    return bool(scales.max() > WIDEST_SPREAD * np.quantile(scales[scales > 0], 0.25))

@@ -1,0 +1,96 @@
+"""Newton's method for principal component pursuit, on a p × p matrix.
+
+With S the multiplier of W = I − QᵀQ ⪰ 0, twice the optimum is the least value over S ⪰ 0 of
+
+    f(S) = tr S + Σᵢ max {2q·xᵢ − qᵀSq : each |qⱼ| ≤ λ},
+
+whose gradient is I − QᵀQ, and L = QS. This follows the minimisers of f − τ log det S as τ falls,
+with a running estimate of W to scale the steps. The rows are solved exactly at each S, so the
+number of steps grows neither with the rows nor with the spread of the columns' scales.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from certificates.rounding import row_norms, symmetric
+from certificates.validation import Array
+
+from . import boxes
+from .bounds import Bounds, Step
+from .cones import Semidefinite
+from .instance import Instance
+from .schur import Schur
+from .thresholding import Factors, gram_svd
+
+MOST_STEPS, MOST_CUTS = 50, 20  # in a whole run; to need more means that f is not smooth here
+BLOCK_CELLS = 2**17
+SLACK = 1e-3  # of τp: the gap that all rows together may leave in their own problems
+
+
+def barrier(bounds: Bounds) -> Iterator[Step]:
+    """Take damped Newton steps from the best points so far, while they work well."""
+    with suppress(np.linalg.LinAlgError):  # S or W has become singular to rounding
+        yield from _follow_path(bounds)
+
+
+def _follow_path(bounds: Bounds) -> Iterator[Step]:
+    instance, p = bounds.instance, bounds.instance.X.shape[1]
+    tau, cuts = (bounds.upper - bounds.lower) / p, 0
+    s, basis = gram_svd(bounds.L.dense())  # at the optimum, S = √(LᵀL)
+    W = (basis * (tau / (s + tau))) @ basis.T
+    here = _Evaluation(instance, (basis * (s + tau)) @ basis.T, bounds.dual[0], tau)
+    for _ in range(MOST_STEPS):
+        cone = Semidefinite(W, here.S)
+        central = cone.offset(tau, None) + W  # τS⁻¹
+        downhill = central - np.eye(p) + here.gram
+        dS = Schur(here.curvature(), cone.metric).solve(downhill)
+        dW = central - W - cone.metric @ dS @ cone.metric
+        length, W_length = (
+            0.95 / max(0.95, cone.overshoot(*d)) for d in ((0 * W, dS), (dW, 0 * W))
+        )
+        ceiling, slope = here.height(tau) + 1e-14 * here.value, np.vdot(downhill, dS)
+        while True:
+            there = _Evaluation(instance, here.S + length * dS, here.Q, tau)
+            if there.height(tau) <= ceiling - 0.01 * length * slope:
+                break
+            length, cuts = length / 3, cuts + 1
+            if cuts > MOST_CUTS:
+                return
+        earlier, here, W = here.S, there, symmetric(W + W_length * dW)
+        yield Step(None, partial(here.point, earlier))
+        # τ falls as fast as the steps keep up, and never far below the gap.
+        fall = max(0.1, (1 - min(length, W_length)) ** 2)
+        tau = max(fall * float(np.vdot(here.S, W)), 0.02 * (bounds.upper - bounds.lower)) / p
+
+
+class _Evaluation:
+    """f at S, with the maximisers Q, which are sought from ``guess``, and ``gram`` = QᵀQ."""
+
+    def __init__(self, instance: Instance, S: Array, guess: Array, tau: float) -> None:
+        X, (n, p) = instance.X, instance.X.shape
+        self._instance, self.S, self.Q = instance, S, guess.copy()
+        for start in range(0, n, height := BLOCK_CELLS // p):
+            rows = slice(start, start + height)
+            limits = instance.hide(np.full(X[rows].shape, instance.penalty.b), rows)
+            boxes.maximise(X[rows], S, self.Q[rows], limits, SLACK * tau * p / n)
+        self.gram = self.Q.T @ self.Q
+        self.value = float(np.trace(S) + 2 * np.vdot(self.Q, X) - np.vdot(self.gram, S))
+
+    def height(self, tau: float) -> float:
+        return self.value - tau * float(np.linalg.slogdet(self.S)[1])
+
+    def curvature(self) -> Array:
+        b = self._instance.penalty.b
+        free = (-b < self.Q) & (b > self.Q)
+        observed = self._instance.observed
+        return boxes.curvature(self.S, self.Q, free if observed is None else free & observed)
+
+    def point(self, earlier: Array) -> tuple[Factors, Array]:
+        """L and Q. Directions in which S falls with τ are the barrier's, and are left out of L."""
+        s, basis = np.linalg.eigh(self.S)
+        kept = s > 0.4 * np.vecdot(basis.T, basis.T @ earlier)
+        scores = self.Q @ (basis * s)[:, kept]
+        return Factors(scores, basis.T[kept], float(row_norms(scores.T).sum())), self.Q[None].copy()
