@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import krylov
 from .certificate import Check
 from .linalg import signs, symmetrize
-from .rounding import UNIT_ROUNDOFF, Arithmetic, largest, row_norms
+from .rounding import PLAIN, UNIT_ROUNDOFF, Arithmetic, largest, row_norms
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
@@ -191,6 +192,7 @@ def _stage(
     if wide:
         s, X = np.concatenate(gram), deflate(rows.array)
         gram = (X @ X.T if len(earlier) else rows.outer_gram) * s * s[:, None]
+    gram = symmetrize(gram)
 
     value = math.sqrt(float(row_norms(XtR) @ row_norms(XtR)))
     k = XtR.shape[1]
@@ -199,10 +201,20 @@ def _stage(
     lower = arithmetic.below((arithmetic.below(value, p + k) - error) / length)
     # The weights are yᵢ = 1/sᵢ² exactly, so the Gram matrix is that of the rows sᵢxᵢ.
     gram_error = arithmetic.error(max(n, p) + 2) * arithmetic.above(np.trace(gram), n + p)
-    top = arithmetic.above(arithmetic.top_eigenvalue(symmetrize(gram)) + gram_error)
+    estimate = None if wide else confirmed_top(gram, XtR.T)
+    top = arithmetic.above(arithmetic.top_eigenvalue(gram, estimate) + gram_error)
     upper = arithmetic.above(math.sqrt(largest(arithmetic.above(weight, n) * top, 0)))
     upper = min(upper, arithmetic.above(size, n + p))  # α ≤ Σ‖xᵢ‖ too
     if j := len(earlier):  # deflation is inexact, and a change E in the data moves α by ≤ ‖E‖₂,₁
         moved = arithmetic.above(arithmetic.error(p + j) * (j + 1) * row_sum, n + p)
         lower, upper = arithmetic.below(lower - moved), arithmetic.above(upper + moved)
     return _Stage(value, lower, upper, spread)
+
+
+def confirmed_top(gram: Array, start: Array) -> float | None:
+    """The top eigenvalue of a large matrix, if ``start`` leads to it, as an optimal XᵀR does."""
+    if not (krylov.is_worthwhile(gram, start) and math.isfinite(size := PLAIN.norm(gram))):
+        return None
+    margin = PLAIN.error(len(gram)) * size
+    t = float(krylov.ritz_pairs(gram, start, 1)[0].max(initial=0)) + margin
+    return t + margin if krylov.is_below(gram, t, np.zeros((len(gram), 1))) else None

@@ -8,14 +8,14 @@ This file bounds the optimum from above by a feasible P; `reaper_dual` bounds it
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .certificate import Check
 from .linalg import signs, svd
-from .reaper_dual import Projector, Terms, lower_bound
-from .rounding import Arithmetic, largest, row_norms
+from .reaper_dual import Projector, Terms, lower_bound, pair
+from .reaper_gain import Target
+from .rounding import Arithmetic, largest
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
@@ -26,7 +26,6 @@ from .solution import (
     gap_scale,
     require_shape,
 )
-from .sources import Sums
 from .validation import Array, choice, count, real
 
 
@@ -51,12 +50,6 @@ class SubspaceSolution(Solution):
         d = self.problem.n_components
         kept = d if self.problem.terms.exact_trace else min(d, int((self.eigenvalues >= 0.5).sum()))
         return self.basis[:kept]
-
-
-class _Primal(NamedTuple):
-    objective: float
-    upper: float
-    misfit: float
 
 
 @dataclass(frozen=True)
@@ -95,22 +88,23 @@ class SubspaceProblem(Problem[SubspaceSolution]):
 
         terms = self.working_terms(rows)
         P, defect, infeasibility = _repair(solution, terms, arithmetic)
-        primal = _upper_bound(rows, terms, P, defect, arithmetic)
-        smoothing = solution.smoothing / rows.unit
-        dual = lower_bound(rows, terms, P, solution.dual, smoothing, arithmetic)
-
+        pairing = pair(rows, terms, P, solution.dual, solution.smoothing / rows.unit, arithmetic)
+        objective, upper = _upper_bound(rows, terms, P, defect, pairing.misfit, arithmetic)
         size = terms.size(rows)
-        scale = gap_scale(primal.upper, size)
-        residual_slack = primal.misfit - dual.on_residuals
-        projector_slack = primal.objective - dual.value - residual_slack
+        scale = gap_scale(upper, size)
+        target = None if rows.wide else Target(P.basis, upper, tol * scale)
+        dual = lower_bound(pairing, terms, target, arithmetic)
+
+        residual_slack = pairing.misfit - dual.on_residuals
+        projector_slack = objective - dual.value - residual_slack
         checks = (
             Check("feasibility", infeasibility, FEASIBILITY),
-            Check("dual norm", dual.norm, 1 + tol),
+            Check("dual norm", pairing.norm, 1 + tol),
             Check("slackness of residuals", residual_slack / scale, tol),
             Check("slackness of projector", projector_slack / scale, tol),
         )
-        repaired = replace(solution, basis=P.basis, eigenvalues=P.values, dual=dual.repaired)
-        return Assessment(primal.objective, dual.lower, primal.upper, size, checks, repaired)
+        repaired = replace(solution, basis=P.basis, eigenvalues=P.values, dual=pairing.repaired)
+        return Assessment(objective, dual.lower, upper, size, checks, repaired)
 
 
 @dataclass(frozen=True)
@@ -191,17 +185,10 @@ def _repair(
 
 
 def _upper_bound(
-    rows: Rows, terms: Terms, P: Projector, defect: float, arithmetic: Arithmetic
-) -> _Primal:
-    """Bound the objective of an exactly feasible matrix next to P."""
+    rows: Rows, terms: Terms, P: Projector, defect: float, misfit: float, arithmetic: Arithmetic
+) -> tuple[float, float]:
+    """The objective at P, and a bound on that of an exactly feasible matrix next to P."""
     (n, p), r = rows.shape, len(P.basis)
-
-    def misfits(X: Array, _: slice) -> Sums:
-        norms = row_norms(P.residuals(X))
-        return float(norms.sum()), float(norms @ norms)
-
-    row_sum, squares = rows.fold(misfits)
-    misfit = math.sqrt(squares) if terms.frobenius else row_sum
 
     # Making the basis orthonormal and the trace right moves P by at most this, in spectral norm.
     trace = math.fsum(P.values)
@@ -211,4 +198,4 @@ def _upper_bound(
     leeway = (moved + rounding) * arithmetic.above(terms.size(rows), n + p)
     price = terms.alpha * trace if trace else 0.0  # α may be infinite in working units
     upper = arithmetic.above(arithmetic.above(misfit, n + p) + leeway + price)
-    return _Primal(misfit + price, upper, misfit)
+    return misfit + price, upper

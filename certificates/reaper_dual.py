@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .linalg import eigenvalues, symmetrize
+from .linalg import PANEL, symmetrize
+from .reaper_gain import Target, best_gain
 from .rounding import RIGOROUS, Arithmetic, clip_rows, largest, row_norms, symmetric
 from .rows import Rows
-from .sources import Peak, Product, Sums
+from .sources import BLOCK_CELLS, Peak, Product, Sums
 from .validation import Array
 
 
@@ -47,7 +48,7 @@ class Projector(NamedTuple):
 
     def residuals(self, X: Array) -> Array:
         """X − XP."""
-        R = (X @ self.basis.T * self.values) @ self.basis
+        R = (X @ np.multiply(self.basis.T, self.values, order="C")) @ self.basis
         return np.subtract(X, R, out=R)
 
 
@@ -57,8 +58,6 @@ class DualBound(NamedTuple):
     lower: float
     value: float
     on_residuals: float  # ⟨Y, X − XP⟩
-    norm: float  # of the dual as given
-    repaired: Array | None
 
 
 class _Products(NamedTuple):
@@ -72,72 +71,79 @@ class _Products(NamedTuple):
     on_projection: float  # ⟨Y, XP⟩, for the slackness checks alone
 
 
-def lower_bound(
+class Pairing(NamedTuple):
+    """What one reading of the data tells about P and a dual."""
+
+    misfit: float  # the loss of X − XP
+    products: _Products
+    moved: float  # how far the optimum for a stand-in may be from that for X
+    norm: float  # of the dual as given
+    repaired: Array | None
+
+
+def pair(
     rows: Rows,
     terms: Terms,
     P: Projector,
     dual: Array | None,
     smoothing: float,
     arithmetic: Arithmetic,
-) -> DualBound:
-    """Bound the optimum by a dual in any of its three forms."""
-    norm, moved = 1.0, 0.0
-    if dual is not None and dual.shape != rows.shape:
-        found, dual, norm = _by_gram(rows, terms, P, dual * rows.unit)  # A is per unit of X
-        dual = dual / rows.unit
-    else:
-        if dual is not None:
-            norm = terms.dual_norm(row_norms(dual))
-            dual = dual / largest(norm, 1) if terms.frobenius else clip_rows(dual, 1.0)
-        if rows.wide:
-            Y = implied_dual(rows.array, terms, P, smoothing) if dual is None else dual
-            found, moved = _by_rotation(rows, terms, P, Y, arithmetic)
-        else:
-            found = _by_rows(rows, terms, P, dual, smoothing, arithmetic)
+) -> Pairing:
+    """Read the data, with a dual in any of its three forms."""
+    norm = 1.0
+    if dual is not None and dual.shape == rows.shape:
+        norm = terms.dual_norm(row_norms(dual))
+        dual = dual / largest(norm, 1) if terms.frobenius else clip_rows(dual, 1.0)
+    if not rows.wide:
+        return Pairing(*_by_rows(rows, terms, P, dual, smoothing, arithmetic), 0.0, norm, dual)
+    X, scores = rows.array, rows.array @ P.basis.T
+    misfit = terms.loss(_residual_norms(X, scores * P.values, P.basis))
+    if dual is None or dual.shape == rows.shape:
+        Y = implied_dual(X, terms, P, smoothing) if dual is None else dual
+        return Pairing(misfit, *_by_rotation(rows, terms, P, Y, arithmetic), norm, dual)
+    found, dual, norm = _by_gram(rows, terms, scores, P.values, dual * rows.unit)  # per unit of X
+    return Pairing(misfit, found, 0.0, norm, dual / rows.unit)
 
+
+def lower_bound(
+    pairing: Pairing, terms: Terms, target: Target | None, arithmetic: Arithmetic
+) -> DualBound:
+    """Bound the optimum by the dual."""
+    found = pairing.products
     shrink = largest(found.length, 1)
     S = symmetrize(found.XtY)
     S /= shrink
     d = min(terms.d, len(S))
-    gain, gain_above = _best_gain(S, d, terms.alpha, arithmetic)
+    gain, gain_above = best_gain(S, d, terms.alpha, target, arithmetic)
     S_error = found.XtY_error / shrink + arithmetic.error(2) * arithmetic.norm(S)
-    loss = arithmetic.above(gain_above + math.sqrt(d) * S_error + moved)
+    loss = arithmetic.above(gain_above + math.sqrt(d) * S_error + pairing.moved)
     lower = arithmetic.below(arithmetic.below((found.inner - found.inner_error) / shrink) - loss)
     value = found.inner / shrink - gain
     if not value > 0:  # Y = 0 does better
-        return DualBound(0.0, 0.0, 0.0, norm, dual)
-    return DualBound(lower, value, (found.inner - found.on_projection) / shrink, norm, dual)
-
-
-def _best_gain(S: Array, d: int, alpha: float, arithmetic: Arithmetic) -> tuple[float, float]:
-    """The maximum of ⟨S − αI, P⟩ over feasible P, and a bound on it from above.
-
-    If S ⪯ tI + FFᵀ, the maximum is at most d(t − α)₊ + ‖F‖_F², for any F. The best F holds the
-    eigenvectors whose eigenvalues exceed both α and the d-th one.
-    """
-    alpha = min(alpha, 2.0**200)  # a smaller α only lowers the optimum
-    if not math.isfinite(size := arithmetic.norm(S)):
-        return math.inf, math.inf
-    if not arithmetic.rigorous:
-        top = eigenvalues(S)[::-1][:d]
-        gain = float(np.maximum(top - alpha, 0).sum())
-        return gain, gain + d * arithmetic.error(0) * size
-    spectrum, vectors = np.linalg.eigh(S)
-    top, vectors = spectrum[::-1][:d], vectors[:, ::-1][:, :d]
-    level = float(max(top[-1], min(alpha, top[0])))
-    F = vectors * np.sqrt(np.maximum(top - level, 0))
-    mass = arithmetic.above(arithmetic.norm(F) ** 2)
-    slack = arithmetic.error(d) * mass + arithmetic.error(2) * (size + mass)
-    t = arithmetic.above(arithmetic.top_eigenvalue(symmetric(S - F @ F.T), level) + slack)
-    gain_above = arithmetic.above(d * largest(t - alpha, 0) + mass)
-    return float(np.maximum(top - alpha, 0).sum()), gain_above
+        return DualBound(0.0, 0.0, 0.0)
+    return DualBound(lower, value, (found.inner - found.on_projection) / shrink)
 
 
 def implied_dual(X: Array, terms: Terms, P: Projector, smoothing: float) -> Array:
     """The dual that P implies for some rows: their residuals, normalised unless very short."""
-    Y, floor = P.residuals(X), max(smoothing, 2.0**-300)
-    Y *= 1 / floor if terms.frobenius else 1 / np.maximum(row_norms(Y), floor)[:, None]
-    return Y
+    R = P.residuals(X)
+    return _normalise(R, row_norms(R), terms, smoothing)
+
+
+def _normalise(R: Array, norms: Array, terms: Terms, smoothing: float) -> Array:
+    floor = max(smoothing, 2.0**-300)
+    R *= 1 / floor if terms.frobenius else 1 / np.maximum(norms, floor)[:, None]
+    return R
+
+
+def _residual_norms(X: Array, A: Array, B: Array) -> Array:
+    """The row norms of a wide X − AB, a few columns at a time."""
+    squares, width = np.zeros(len(X)), max(2 * BLOCK_CELLS // len(X), PANEL)
+    for start in range(0, X.shape[1], width):
+        R = A @ B[:, start : start + width]
+        R -= X[:, start : start + width]
+        squares += np.einsum("ij,ij->i", R, R)
+    return np.sqrt(squares)
 
 
 def _direct(
@@ -157,17 +163,20 @@ def _by_rows(
     dual: Array | None,
     smoothing: float,
     arithmetic: Arithmetic,
-) -> _Products:
-    """Add up XᵀY over blocks of rows."""
+) -> tuple[float, _Products]:
+    """Add up the misfit and XᵀY over blocks of rows."""
 
     def products(X: Array, span: slice) -> Sums:
-        Y = implied_dual(X, terms, P, smoothing) if dual is None else dual[span]
+        norms = row_norms(R := P.residuals(X))
+        Y = _normalise(R, norms, terms, smoothing) if dual is None else dual[span]
         squares = np.einsum("ij,ij->i", Y, Y)
-        return Product(X, Y), Peak(squares.max()), float(squares.sum())
+        if terms.frobenius:
+            return Product(X, Y), float(norms @ norms), float(squares.sum())
+        return Product(X, Y), float(norms.sum()), Peak(squares.max())
 
-    XtY, longest, squares = rows.fold(products)
-    length = math.sqrt(squares if terms.frobenius else longest)
-    return _direct(XtY, length, terms.size(rows), P, sum(rows.shape), arithmetic)
+    XtY, total, square = rows.fold(products)
+    misfit, length = math.sqrt(total) if terms.frobenius else total, math.sqrt(square)
+    return misfit, _direct(XtY, length, terms.size(rows), P, sum(rows.shape), arithmetic)
 
 
 def _by_rotation(
@@ -189,11 +198,14 @@ def _by_rotation(
     return found, arithmetic.above(terms.loss(row_norms(E)) + per_row * size, n + p)
 
 
-def _by_gram(rows: Rows, terms: Terms, P: Projector, A: Array) -> tuple[_Products, Array, float]:
+def _by_gram(
+    rows: Rows, terms: Terms, scores: Array, values: Array, A: Array
+) -> tuple[_Products, Array, float]:
     """The products for the dual Y = AX from XXᵀ alone, then A repaired and its norm as given.
 
     If FFᵀ ⪰ XXᵀ, then X = FZ with ‖Z‖₂ ≤ 1. So no row of AX is longer than that of AF, and no
     positive eigenvalue of Xᵀ sym(A) X exceeds that of Fᵀ sym(A) F.
+    ``scores`` is X on P's basis, and ``values`` are P's eigenvalues.
     """
     n, p = rows.shape
     arithmetic = RIGOROUS  # in the plain check too: an error e in XXᵀ can move the bound by √e
@@ -215,8 +227,8 @@ def _by_gram(rows: Rows, terms: Terms, P: Projector, A: Array) -> tuple[_Product
     inner = float(np.einsum("ij,ij->i", weights, K).sum())
     inner_error = arithmetic.error(p + 2 * n) * arithmetic.above(np.abs(weights).sum(), n * n + p)
 
-    A, scores = G / D, rows.array @ P.basis.T
-    on_projection = float(np.einsum("ij,ij->j", A @ scores, scores) @ P.values)
+    A = G / D
+    on_projection = float(np.einsum("ij,ij->j", A @ scores, scores) @ values)
     found = _Products(
         inner,
         arithmetic.above(inner_error),

@@ -133,7 +133,10 @@ class Rows:
         return gram
 
     def _survey(self, missing: bool) -> Sizes:
-        row_sum, squares, longest, exponents = self.fold(_row_sizes)
+        if self.streamed or self.wide:
+            row_sum, squares, longest, exponents = self.fold(_row_sizes)
+        else:  # nothing is copied, so the blocks need not fit the cache
+            row_sum, squares, longest, exponents = sources.fold(self._read.data, _row_sizes, 2**13)
         if not math.isfinite(squares) or not SAFE_NORMS[0] <= longest <= SAFE_NORMS[1]:
             self._settle_gaps(missing)
             (largest,) = self.fold(lambda block, _: (Peak(np.abs(block).max()),))

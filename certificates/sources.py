@@ -16,6 +16,7 @@ Sums: TypeAlias = tuple[Any, ...]
 Visitor: TypeAlias = Callable[[Any, slice], Sums]
 
 BLOCK_CELLS = 2**15  # a block and two temporaries fit a 1 MB cache
+UNTHREADED = 10**6  # multiplications up to which OpenBLAS neither packs nor wakes a thread
 SMALL_BYTES = 2**26  # a file below this is simply read
 
 
@@ -37,6 +38,10 @@ class Product:
         """Of a large AᵀA, only the lower triangle is added."""
         A, B = self.A, self.B
         total = np.zeros((A.shape[1], B.shape[1])) if total is None else total
+        if A is not B and total.size * 256 <= UNTHREADED:
+            for start in range(0, len(A), height := UNTHREADED // max(total.size, 1)):
+                total += A[start : start + height].T @ B[start : start + height]
+            return total
         for panel in panels(len(total)):
             columns = slice(panel.stop if self.is_triangular else None)
             total[panel, columns] += A[:, panel].T @ B[:, columns]

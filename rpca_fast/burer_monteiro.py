@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from certificates.linalg import svd
-from certificates.mdr import positive_dual
+from certificates.mdr import confirmed_top, positive_dual
 from certificates.rounding import row_norms
 from certificates.rows import Rows
 from certificates.solution import gap_scale
@@ -82,7 +82,8 @@ def relax(
         crowded = V.shape[1] < most and weights[-1] > 0.03 * weights[0]
         rising = directions[:, :0]
         if looked := gap <= min(look_below, ROUGH_GAP if crowded else 0.7 * monitor.tol):
-            upper, rising = _look(rows, complement, V, f, directions[:, weights > 1e-3])
+            enough = f * (1 + 0.8 * monitor.tol) if gap < monitor.tol else 0.0
+            upper, rising = _look(rows, complement, V, f, directions[:, weights > 1e-3], enough)
             look_below = max(gap / 4, 1e-16) if gap < monitor.tol else 0.7 * monitor.tol
         if monitor.promising(f, upper, size) and looked:
             break
@@ -183,9 +184,12 @@ def _ritz(V: Array, pull: Array) -> tuple[Array, Array, float]:
 
 
 def _look(
-    rows: Rows, complement: Complement, V: Array, f: float, used: Array
+    rows: Rows, complement: Complement, V: Array, f: float, used: Array, enough: float
 ) -> tuple[float, Array]:
-    """One pass: the upper bound on α, and the directions beyond ``used`` along which f rises."""
+    """One pass: the upper bound on α, and the directions beyond ``used`` along which f rises.
+
+    Where the bound is expected to be at most ``enough``, that is tried without a decomposition.
+    """
     row_sum, n = rows.sizes.row_sum, rows.shape[0]
 
     def sums(X: Array, _: slice) -> Sums:
@@ -196,6 +200,8 @@ def _look(
         return Product(Z, Z), float(y.sum()), float(lengths.sum())
 
     C, weight, total = rows.fold(sums)
+    if enough and (top := confirmed_top(C, V.T)) is not None and weight * top <= enough**2:
+        return math.sqrt(weight * top), used[:, :0]
     wanted = max(len(C) - 2 * V.shape[1], 0), len(C) - 1
     values, vectors = scipy.linalg.eigh(C.T, subset_by_index=wanted, overwrite_a=True)
     rising = vectors[:, values > f * (1 + 1e-12)]

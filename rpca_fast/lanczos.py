@@ -6,15 +6,13 @@ sees one copy of a repeated eigenvalue, and the optimum of REAPER has one by con
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from certificates.linalg import svd
+from certificates.krylov import Action, extend
 from certificates.rounding import row_norms, symmetric
 from certificates.validation import Array
-
-Action: TypeAlias = Callable[[Array], Array]  # rows B ↦ BA
 
 SPARE = 6  # pairs followed below the level
 PROBES = 2  # random vectors added to every start, which may have missed a direction
@@ -53,7 +51,7 @@ def eigenpairs_above(
             basis = np.eye(p)
             images = action(basis)
         else:
-            basis, images = _extend(action, vectors, images, block)
+            basis, images = extend(action, vectors, images, block, DEPTH)
         values, mixing = np.linalg.eigh(symmetric(images @ basis.T))
         values, mixing = values[::-1], mixing.T[::-1]
         level = level_of(values)
@@ -77,24 +75,3 @@ def eigenpairs_above(
         else:
             break
     return Eigenpairs(values, vectors, level)
-
-
-def _extend(action: Action, basis: Array, images: Array, block: Array) -> tuple[Array, Array]:
-    """Add the Krylov sequence of ``block`` to an orthonormal basis and to its images."""
-    for _ in range(DEPTH):
-        block = _new_directions(block, basis)
-        if not len(block):  # the basis spans an invariant subspace
-            break
-        basis, block = np.vstack([basis, block]), action(block)
-        images = np.vstack([images, block])
-    return basis, images
-
-
-def _new_directions(block: Array, basis: Array) -> Array:
-    """Orthonormal rows for what ``block`` adds to the span of ``basis``."""
-    block = block - (block @ basis.T) @ basis
-    block /= row_norms(block)[:, None] + 2.0**-500
-    for least in (1e-7, 0.5):  # the second pass restores what the first loses to rounding
-        _, lengths, directions = svd(block - (block @ basis.T) @ basis)
-        block = directions[lengths > least]
-    return block

@@ -1,18 +1,19 @@
 """A certificate never lies: not for corrupted solutions, and not because of rounding."""
 
 from dataclasses import replace
+from functools import partial
 
 import exact
 import numpy as np
 import pytest
 from cases import CASES, SPARSE, contaminated, solved
-from hypothesis import given
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import rpca_fast
-from certificates import certify, rounding
+from certificates import certify, krylov, rounding
 from certificates.rounding import RIGOROUS
-from rpca_ref.testing import VARIANTS, strategies
+from rpca_ref.testing import VARIANTS, haystack, strategies
 
 CONVEX = ["reaper", "rreaper", "lld", "block_sparse", "pcp", "mdr"]
 pytestmark = pytest.mark.filterwarnings(
@@ -109,7 +110,7 @@ def test_an_n_by_n_dual_is_in_the_units_of_the_data(unit):
 def test_that_comparison_notices_rounding(monkeypatch):
     """Without the allowances it fails for every family of models."""
     solutions = [solved(case) for case in CASES if CASES[case][1] is not SPARSE]
-    solutions += [(X, rpca_fast.reaper(X, 2)) for X in map(contaminated, range(12, 24))]
+    solutions += [(X, rpca_fast.reaper(X, 1)) for X in map(contaminated, range(12, 60))]
     assert all(encloses_the_exact_values(*pair) for pair in solutions)
     monkeypatch.setattr(rounding, "UNIT_ROUNDOFF", 2.0**-70)
     caught = {type(s) for X, s in solutions if not encloses_the_exact_values(X, s)}
@@ -149,3 +150,60 @@ def test_known_optima_are_proven_to_1e_6_in_spite_of_rounding(model, known_optim
         )
         assert certificate.ok
         assert certificate.lower * (1 - 1e-9) <= optimum <= certificate.upper * (1 + 1e-9)
+
+
+@pytest.fixture
+def guessing(monkeypatch):
+    """Small matrices take the route of large ones, with a Krylov space too short to be right."""
+    monkeypatch.setattr(krylov, "is_worthwhile", lambda S, start: len(start) > 0)
+    monkeypatch.setattr(krylov, "DEPTH", 2)
+
+
+@pytest.mark.usefixtures("guessing")
+@pytest.mark.parametrize("model", ["reaper", "rreaper", "mdr"])
+@settings(
+    suppress_health_check=[*settings().suppress_health_check, HealthCheck.function_scoped_fixture]
+)
+@given(st.data(), st.integers(0, 2**32))
+def test_guessed_eigenvalues_mislead_no_bound(model, data, seed):
+    X, honest = draw_solved(data, model, tol=1e-9)
+    assert encloses_the_exact_values(X, honest)
+    assert_no_corruption_misleads(X, honest, np.random.default_rng(seed), trials=10)
+
+
+@pytest.mark.usefixtures("guessing")
+@pytest.mark.parametrize("rigorous", [False, True])
+def test_an_answer_that_hides_the_top_eigenvector_is_refused(rigorous, monkeypatch):
+    """The second axis is a stationary point, and no Krylov space from it reaches the first."""
+    X, wrong = np.array([[3.0, 0], [-3, 0], [0, 1], [0, -1]]), np.array([[0.0, 1]])
+    subspace = replace(rpca_fast.reaper(X, 1), basis=wrong, eigenvalues=np.ones(1), dual=None)
+    spread = replace(rpca_fast.mdr(X), factor=np.array([[1.0], [1], [1], [-1]]), dual=np.ones(4))
+    assert certify(X, subspace, rigorous=rigorous).lower <= 2
+    assert certify(X, spread, rigorous=rigorous).upper >= np.sqrt(40)
+    monkeypatch.setattr(krylov, "is_below", lambda *_: True)  # only the plain check believes it
+    assert (certify(X, subspace, rigorous=rigorous).lower <= 2) == rigorous
+    assert (certify(X, spread, rigorous=rigorous).upper >= np.sqrt(40)) == rigorous
+
+
+@pytest.mark.parametrize("solve", [partial(rpca_fast.reaper, n_components=3), rpca_fast.mdr])
+def test_many_columns_need_no_dense_decomposition_and_lose_little(solve, monkeypatch):
+    X = haystack(480, 120, 520, 3).X
+    solution = solve(X)
+    with monkeypatch.context() as patch:
+        patch.setattr(krylov, "SMALLEST", 10**6)
+        dense = certify(X, solution)
+    monkeypatch.setattr("scipy.linalg.eigvalsh", None)
+    for rigorous in False, True:
+        found = certify(X, solution, rigorous=rigorous)
+        assert found.ok
+        assert dense.gap <= found.gap <= 1.02 * dense.gap + 1e-9 * rigorous
+
+
+def test_the_test_by_factorisation_restores_its_matrix():
+    A = np.random.default_rng(0).standard_normal((300, 300))
+    S = A + A.T
+    values, vectors = np.linalg.eigh(S)
+    F = vectors[:, -1:] * np.sqrt(values[-1] - values[-2])
+    levels = values[-2] + 1e-9, values[-2] - 1e-9, np.nan, np.inf
+    assert [krylov.is_below(S, t, F) for t in levels] == [True, False, False, False]
+    assert np.array_equal(S, A + A.T)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from certificates import SubspaceSolution
+from certificates.krylov import ritz_pairs
 from certificates.reaper_dual import Projector, Terms, implied_dual
 from certificates.rounding import row_norms, symmetric
 from certificates.rows import Rows
@@ -15,7 +16,6 @@ from certificates.sources import Sums
 from certificates.validation import Array
 
 from ..anderson import Anderson
-from ..eigen import leading_eigenpairs
 from ..linear_pass import Block, dense_parts, linear_pass, squared_lengths, weighted_gram
 from ..monitor import Monitor
 from .spectrum import Frame, projector, water_level
@@ -117,8 +117,9 @@ def _minimise(
         if p <= DENSE_COLUMNS or 8 * k > p:
             c, columns = np.linalg.eigh(C)
             c, vectors = c[::-1], columns.T[::-1]
-        else:
-            c, vectors = leading_eigenpairs(C, k, guess, rng)
+        else:  # the outer iteration supplies the restarts: the pairs become exact as C settles
+            fresh = rng.standard_normal((k - len(guess), p))
+            c, vectors = ritz_pairs(C, np.vstack([guess, fresh]), k)
         P = projector(c, vectors, water_level(c, terms.d, terms.alpha), terms.d)
         wanted = max(len(P.basis), terms.d) + SPARE
         if wanted - SPARE // 2 <= len(c) or len(c) == p:

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from certificates.krylov import Action
 from certificates.reaper_dual import Projector, Terms
 from certificates.rounding import frobenius, row_norms
 from certificates.validation import Array
 
-from ..lanczos import Action, eigenpairs_above
+from ..lanczos import eigenpairs_above
 from . import hypercube
 from .steps import Balance, Steps, choose, weighted_spectrum
 
