@@ -35,7 +35,7 @@ def clip_rows(A: Array, limit: float) -> Array:
 
 def largest(*values: float) -> float:
     """The maximum, or NaN if there is one: the built-in would drop it."""
-    return float(np.max(values))
+    return math.nan if any(map(math.isnan, values)) else float(max(values))
 
 
 @dataclass(frozen=True)

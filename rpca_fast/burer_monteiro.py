@@ -6,7 +6,6 @@ is CV, and α² ≤ f(V) λ_max(C).
 """
 
 import math
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -20,12 +19,13 @@ from certificates.solution import gap_scale
 from certificates.sources import Product, Sums
 from certificates.validation import Array
 
+from .lbfgs import InverseHessian
 from .linear_pass import Block, linear_pass
 from .monitor import Monitor
 
 FIRST_RANK = 8  # and one more for each 500 columns, which make growing dearer
-MEMORY = 10
 ROUGH_GAP = 1e-3
+SMALL_CELLS = 2**14  # up to here an estimate of the gap costs more than a step, so few are made
 PATIENCE = 500  # iterations without a better gap, after which only rounding is left
 
 
@@ -72,7 +72,11 @@ def relax(
         V = guess / np.abs(guess).max()
     ascent = _Ascent(rows, complement, V)
     least_gap, improved_at, look_below = math.inf, monitor.n_iter, ROUGH_GAP
+    stride, first = 3 if math.prod(rows.shape) <= SMALL_CELLS else 1, monitor.n_iter + 1
     while monitor.running():
+        if (monitor.n_iter - first) % stride:
+            ascent.step()
+            continue
         V, f = ascent.unit_point()
         directions, weights, top = _ritz(ascent.V, ascent.pull)
         upper = math.sqrt(f * max(top, f))
@@ -110,7 +114,7 @@ class _Ascent:
 
     def __init__(self, rows: Rows, complement: Complement, V: Array) -> None:
         self._rows, self._complement = rows, complement
-        self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
+        self._inverse_hessian = InverseHessian(V.size)
         self.V = V / np.linalg.norm(V)
         self.f, self.pull = self._evaluate(self.V)
         self._f0 = gap_scale(float(np.linalg.norm(self.pull)), 0)
@@ -125,17 +129,15 @@ class _Ascent:
         if not self.pull.any():
             return
         gradient = self.V - self.pull / self._f0
-        height, direction = self._height(self.V, self.f), self._direction(gradient)
+        height, direction = self._height(self.V, self.f), self._inverse_hessian @ -gradient
         ceiling = height + 1e-14 * abs(height)
         for move in (direction, direction / 4, direction / 32, -gradient):
             f, pull = self._evaluate(V := self.V + move)
             if self._height(V, f) <= ceiling:
                 break
-        change = V - pull / self._f0 - gradient
-        if (curvature := float(np.vdot(move, change))) > 0:
-            self._pairs.append((move, change, curvature))
-        else:  # near a saddle: the old pairs would hold it back, and longer steps do better
-            self._pairs.clear()
+        if not self._inverse_hessian.learn(move, V - pull / self._f0 - gradient):
+            # Near a saddle, the old pairs would hold it back, and longer steps do better.
+            self._inverse_hessian.forget()
             for stretch in 4.0 ** np.arange(1, 16):
                 further = self._evaluate(W := self.V + stretch * move)
                 slope = np.vdot(move, W - further[1] / self._f0)
@@ -146,18 +148,6 @@ class _Ascent:
 
     def _height(self, V: Array, f: float) -> float:
         return float(np.vdot(V, V)) / 2 - f / self._f0
-
-    def _direction(self, gradient: Array) -> Array:
-        q, coefficients = -gradient, []
-        for move, change, curvature in reversed(self._pairs):
-            coefficients.append(np.vdot(move, q) / curvature)
-            q -= coefficients[-1] * change
-        if self._pairs:
-            _, change, curvature = self._pairs[-1]
-            q *= curvature / np.vdot(change, change)
-        for move, change, curvature in self._pairs:
-            q += (coefficients.pop() - np.vdot(change, q) / curvature) * move
-        return q
 
     def _evaluate(self, V: Array) -> tuple[float, Array]:
         """One pass: f(V) and its gradient CV = XᵀR."""
