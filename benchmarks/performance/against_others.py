@@ -20,7 +20,7 @@ from certificates.validation import Array
 from rpca_ref import testing
 
 from . import plain_models
-from .measure import at_least, at_most, earned, hay, peak_bytes, seconds, table, timed
+from .measure import at_least, at_most, earned, hay, in_turns, peak_bytes, seconds, table, timed
 
 # Each reads the CSV file named last, and prints the median time of three fits with k = 5.
 RRCOV = """suppressMessages(library(rrcov))
@@ -49,8 +49,8 @@ def _cvxpy() -> Iterator[list[str]]:
         ("lld", (tall, LLD.default_gamma(*tall.shape)), 300),
         ("mdr", (tall,), 2000),
     ):
-        ours, solution = timed(partial(getattr(rpca_fast, name), *arguments))
-        theirs, value = timed(partial(getattr(plain_models, name), *arguments), 3)
+        both = (partial(getattr(side, name), *arguments) for side in (rpca_fast, plain_models))
+        (ours, solution), (theirs, value) = in_turns(*both, rounds=5)
         np.testing.assert_allclose(value, earned(solution).objective, rtol=1e-4)
         work = "`{}`, {} × {}".format(name, *arguments[0].shape)
         yield [work, seconds(ours), "CVXPY", seconds(theirs), at_least(theirs / ours, target)]

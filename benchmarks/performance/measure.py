@@ -23,6 +23,12 @@ def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
     return statistics.median(times), result
 
 
+def in_turns(*works: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:
+    """`timed` for several works that take turns, so that a slow spell of the machine hits all."""
+    runs = [[timed(work, 1) for work in works] for _ in range(rounds)]
+    return [(statistics.median(t for t, _ in run), run[-1][1]) for run in zip(*runs, strict=True)]
+
+
 def peak_bytes(work: Callable[[], T]) -> tuple[int, T]:
     """The most that Python and NumPy held at once beyond what they held before, and the result."""
     tracemalloc.start()

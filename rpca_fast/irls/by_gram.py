@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from certificates import SubspaceSolution
-from certificates.krylov import ritz_pairs
 from certificates.reaper_dual import Projector, Terms, implied_dual
 from certificates.rounding import row_norms, symmetric
 from certificates.rows import Rows
@@ -18,11 +17,10 @@ from certificates.validation import Array
 from ..anderson import Anderson
 from ..linear_pass import Block, dense_parts, linear_pass, squared_lengths, weighted_gram
 from ..monitor import Monitor
-from .spectrum import Frame, projector, water_level
+from .leading import DENSE_COLUMNS, Minimiser
+from .spectrum import Frame
 
 FIRST_SMOOTHING = 1e-4  # of the mean row length
-SPARE = 6  # eigenpairs followed beyond those that P uses
-DENSE_COLUMNS = 400  # up to here, C is decomposed in full and extrapolated
 EXPLICIT_CELLS = 2**16  # a dual this small is handed over as an array
 
 
@@ -32,15 +30,15 @@ def iterate(
     """Run until the gap closes or stalls. Returns a function that builds the best candidate."""
     rows, terms, n = frame.rows, frame.terms, frame.rows.shape[0]
     delta = FIRST_SMOOTHING * gap_scale(frame.size, 0) / n  # residuals below δ count as δ
-    extrapolation, vectors = _Extrapolation(), P.basis
+    extrapolation, minimise = _Extrapolation(), Minimiser(terms, P.basis, rng)
     patience = 100 if rows.streamed else 5  # data in memory has the SVD form to turn to
     best, least_gap, halved_at, halved = None, math.inf, 0, math.inf
     while monitor.running():
         misfit, smoothed, smoothing_cost, C = _weigh(rows, P, delta)
         price = terms.alpha * float(P.values.sum())
         current, upper = P, misfit + price
-        P, vectors = _minimise(extrapolation.step(C, smoothed + price), terms, vectors, rng)
-        lower = _estimate(C, current, vectors, terms)
+        P = minimise(extrapolation.step(C, smoothed + price))
+        lower = _estimate(C, current, minimise.vectors, terms)
         del C  # it may be as large as the data
         if extrapolation.went_uphill:
             continue
@@ -69,14 +67,15 @@ class _Extrapolation:
     """Anderson acceleration of C, used where the plain steps are slow and undone if it harms."""
 
     def __init__(self) -> None:
-        self._anderson, self.went_uphill = Anderson(), False
+        self._anderson, self.went_uphill, self._calls = Anderson(), False, 0
         self._height = self._descent = math.inf
         self._given: Array | None = None
         self._plain: Array | None = None  # set while the last step was an extrapolation
 
     def step(self, C: Array, height: float) -> Array:
         """The C to minimise for next, given the C and the smoothed objective of the last P."""
-        if len(C) > DENSE_COLUMNS:
+        self._calls += 1
+        if len(C) > DENSE_COLUMNS or self._calls == 1:  # the first step is too long to learn from
             return C
         self.went_uphill = self._plain is not None and height > self._height * (1 + 1e-14)
         if self._plain is not None and self.went_uphill:
@@ -108,31 +107,10 @@ def _weigh(rows: Rows, P: Projector, delta: float) -> Sums:
     return linear_pass(rows, sums)
 
 
-def _minimise(
-    C: Array, terms: Terms, guess: Array, rng: np.random.Generator
-) -> tuple[Projector, Array]:
-    """The best P for the weights behind C, and the leading eigenvectors of C as rows."""
-    p, k = len(C), max(len(guess), terms.d + SPARE)
-    while True:
-        if p <= DENSE_COLUMNS or 8 * k > p:
-            c, columns = np.linalg.eigh(C)
-            c, vectors = c[::-1], columns.T[::-1]
-        else:  # the outer iteration supplies the restarts: the pairs become exact as C settles
-            fresh = rng.standard_normal((k - len(guess), p))
-            c, vectors = ritz_pairs(C, np.vstack([guess, fresh]), k)
-        P = projector(c, vectors, water_level(c, terms.d, terms.alpha), terms.d)
-        wanted = max(len(P.basis), terms.d) + SPARE
-        if wanted - SPARE // 2 <= len(c) or len(c) == p:
-            vectors = vectors[:wanted].copy()
-            return P._replace(basis=vectors[: len(P.basis)]), vectors
-        guess, k = vectors, 2 * k
-
-
 def _estimate(C: Array, P: Projector, vectors: Array, terms: Terms) -> float:
     """The bound from the dual that P implies, with the eigenvalues of XᵀY = C(I − P) estimated
     on the span of ``vectors``."""
-    CB = P.basis @ C
-    inner = float(np.trace(C) - np.einsum("ij,ij->i", CB, P.basis) @ P.values)
+    inner = float(C.trace() - np.vecdot(P.basis @ C, P.basis) @ P.values)
     top = np.linalg.eigvalsh(symmetric((vectors @ C) @ P.residuals(vectors).T))[::-1][: terms.d]
     return inner - float(np.maximum(top - terms.alpha, 0).sum())
 
