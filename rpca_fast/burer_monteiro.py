@@ -73,11 +73,13 @@ def relax(
     ascent = _Ascent(rows, complement, V)
     least_gap, improved_at, look_below = math.inf, monitor.n_iter, ROUGH_GAP
     stride, first = 3 if math.prod(rows.shape) <= SMALL_CELLS else 1, monitor.n_iter + 1
+    shortfall = 0.0
     while monitor.running():
+        V, f = ascent.unit_point()
         if (monitor.n_iter - first) % stride:
+            monitor.promising(f, f + shortfall, size)  # the last estimate stands
             ascent.step()
             continue
-        V, f = ascent.unit_point()
         directions, weights, top = _ritz(ascent.V, ascent.pull)
         upper = math.sqrt(f * max(top, f))
         gap = (upper - f) / gap_scale(upper, size)
@@ -89,6 +91,7 @@ def relax(
             enough = f * (1 + 0.8 * monitor.tol) if gap < monitor.tol else 0.0
             upper, rising = _look(rows, complement, V, f, directions[:, weights > 1e-3], enough)
             look_below = max(gap / 4, 1e-16) if gap < monitor.tol else 0.7 * monitor.tol
+        shortfall = upper - f
         if monitor.promising(f, upper, size) and looked:
             break
         if rising.size:
