@@ -10,7 +10,6 @@ import rpca_fast
 from benchmarks.printed_alm_dr import printed_alm_dr
 from certificates.rounding import symmetric
 from rpca_fast.decomposition import boxes, methods
-from rpca_fast.decomposition.schur import Schur
 from rpca_ref import testing
 
 ROUTES = [(model, method) for model in ("lld", "pcp") for method in ("auto", "admm")]
@@ -151,15 +150,15 @@ def test_each_row_is_maximised_within_its_box(seed):
 
 
 def test_the_curvature_for_pcp_is_the_derivative_of_the_gram_matrix(monkeypatch):
-    monkeypatch.setattr(boxes, "INVERSE_CELLS", 50)
+    monkeypatch.setattr(boxes, "BATCH_CELLS", 20)
     rng = np.random.default_rng(0)
     X, A = rng.standard_normal((60, 4)), rng.standard_normal((5, 4))
     S, change = A.T @ A / 5, symmetric(1e-7 * rng.standard_normal((4, 4)))
     Q, moved = np.zeros((2, *X.shape))
     boxes.maximise(X, S, Q, np.ones_like(X), 1e-13)
     boxes.maximise(X, S + change, moved, np.ones_like(X), 1e-13)
-    schur = Schur(boxes.curvature(S, Q, np.abs(Q) < 1), np.zeros((4, 4)))
-    assert distance(schur.solve(Q.T @ Q - moved.T @ moved), change) < 1e-4
+    curvature = boxes.Curvature(S, Q, np.abs(Q) < 1)
+    assert distance(curvature(change), Q.T @ Q - moved.T @ moved) < 1e-4
 
 
 @pytest.mark.parametrize(

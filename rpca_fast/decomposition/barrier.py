@@ -14,6 +14,7 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from certificates.rounding import row_norms, symmetric
 from certificates.validation import Array
@@ -22,10 +23,10 @@ from . import boxes
 from .bounds import Bounds, Step
 from .cones import Semidefinite
 from .instance import Instance
-from .schur import Schur
 from .thresholding import Factors, gram_svd
 
 MOST_STEPS, MOST_CUTS = 50, 20  # in a whole run; to need more means that f is not smooth here
+MOST_CG_STEPS, CG_ACCURACY = 100, 1e-2
 BLOCK_CELLS = 2**17
 SLACK = 1e-3  # of τp: the gap that all rows together may leave in their own problems
 
@@ -46,7 +47,7 @@ def _follow_path(bounds: Bounds) -> Iterator[Step]:
         cone = Semidefinite(W, here.S)
         central = cone.offset(tau, None) + W  # τS⁻¹
         downhill = central - np.eye(p) + here.gram
-        dS = Schur(here.curvature(), cone.metric).solve(downhill)
+        dS = _solve(here.curvature(), cone.metric, downhill)
         dW = central - W - cone.metric @ dS @ cone.metric
         length, W_length = (
             0.95 / max(0.95, cone.overshoot(*d)) for d in ((0 * W, dS), (dW, 0 * W))
@@ -66,13 +67,35 @@ def _follow_path(bounds: Bounds) -> Iterator[Step]:
         tau = max(fall * float(np.vdot(here.S, W)), 0.02 * (bounds.upper - bounds.lower)) / p
 
 
+def _solve(curvature: boxes.Curvature, G: Array, right: Array) -> Array:
+    """Solve curvature(ΔS) + G ΔS G = ``right`` by conjugate gradients.
+
+    In the eigenbasis of G the map is close to entrywise, so there it is scaled to a unit diagonal.
+    """
+    g, U = np.linalg.eigh(G)
+    barrier_part = np.outer(g, g)
+    scale = 1 / np.sqrt(np.abs(barrier_part + curvature.entrywise(U.T)))
+
+    def scaled_map(flat: Array) -> Array:
+        change = scale * symmetric(flat.reshape(G.shape))
+        image: Array = U.T @ curvature(U @ change @ U.T) @ U + barrier_part * change
+        image *= scale
+        return image.ravel()
+
+    operator = LinearOperator((G.size, G.size), scaled_map, dtype=float)
+    flat = cg(
+        operator, (scale * (U.T @ right @ U)).ravel(), rtol=CG_ACCURACY, maxiter=MOST_CG_STEPS
+    )[0]
+    return symmetric(U @ (scale * flat.reshape(G.shape)) @ U.T)
+
+
 class _Evaluation:
     """f at S, with the maximisers Q, which are sought from ``guess``, and ``gram`` = QᵀQ."""
 
     def __init__(self, instance: Instance, S: Array, guess: Array, tau: float) -> None:
         X, (n, p) = instance.X, instance.X.shape
         self._instance, self.S, self.Q = instance, S, guess.copy()
-        for start in range(0, n, height := BLOCK_CELLS // p):
+        for start in range(0, n, height := max(BLOCK_CELLS // p, 1)):
             rows = slice(start, start + height)
             limits = instance.hide(np.full(X[rows].shape, instance.penalty.b), rows)
             boxes.maximise(X[rows], S, self.Q[rows], limits, SLACK * tau * p / n)
@@ -82,11 +105,11 @@ class _Evaluation:
     def height(self, tau: float) -> float:
         return self.value - tau * float(np.linalg.slogdet(self.S)[1])
 
-    def curvature(self) -> Array:
+    def curvature(self) -> boxes.Curvature:
         b = self._instance.penalty.b
         free = (-b < self.Q) & (b > self.Q)
         observed = self._instance.observed
-        return boxes.curvature(self.S, self.Q, free if observed is None else free & observed)
+        return boxes.Curvature(self.S, self.Q, free if observed is None else free & observed)
 
     def point(self, earlier: Array) -> tuple[Factors, Array]:
         """L and Q. Directions in which S falls with τ are the barrier's, and are left out of L."""

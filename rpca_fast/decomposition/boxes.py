@@ -5,19 +5,16 @@ zero on the free entries and has the sign of q on the others.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
+from certificates.rounding import symmetric
 from certificates.validation import Array
 
-from .schur import triangle_places
-
 MOST_ROUNDS = 40
-INVERSE_CELLS = 2**18  # of the rows' inverses, held at a time
+BATCH_CELLS, HELD_CELLS = 2**16, 2**22  # of the rows' own matrices: at a time, and in all
 
 
 def maximise(X: Array, S: Array, Q: Array, limits: Array, slack: float) -> None:
@@ -68,39 +65,44 @@ def _newton_step(X: Array, S: Array, Q: Array, limits: Array) -> tuple[Array, ND
     return moved, ~out
 
 
-def curvature(S: Array, Q: Array, free: NDArray[np.bool_]) -> Array:
-    """The sums that `Schur` takes. A row's H⁻¹ is the inverse of S on its free entries."""
-    upper = np.triu_indices(len(S))
-    sums = np.zeros((len(upper[0]),) * 2)
-    cells = np.cumsum(np.count_nonzero(free, axis=1) ** 2)
-    starts = np.unique(np.searchsorted(cells, np.arange(1, cells[-1] + 1, INVERSE_CELLS)))
-    for start, stop in pairwise([*starts, len(Q)]):
-        inverses = _inverse_triangles(S, free[start:stop])
-        for total, (first, last) in zip(sums, pairwise(inverses.indptr.tolist()), strict=True):
-            if first < last:
-                rows = Q[start:stop].take(inverses.indices[first:last], axis=0)
-                total += ((rows.T * inverses.data[first:last]) @ rows)[upper]
-    sums *= 2
-    return sums
+class Curvature:
+    """The map ΔS ↦ −Δ(QᵀQ) = 2 sym Σ qqᵀ ΔS H, where H inverts S on the free entries of a row.
 
+    If the inverses would take more room than Q, an evenly spaced sample of the rows stands for all.
+    """
 
-def _inverse_triangles(S: Array, free: NDArray[np.bool_]) -> Any:
-    """The upper triangle of each row's H⁻¹, as a column of a sparse matrix."""
-    p, places, parts = len(S), triangle_places(len(S)), []
-    for rows, entries in _by_count(free):
-        i, j = np.triu_indices(entries.shape[1])
-        values = np.linalg.inv(S[entries[:, :, None], entries[:, None, :]])[:, i, j]
-        parts.append((values, places[entries[:, i], entries[:, j]], rows.repeat(len(i))))
-    values, *where = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
-    return scipy.sparse.csr_array((values, where), shape=(p * (p + 1) // 2, len(free)))
+    def __init__(self, S: Array, Q: Array, free: NDArray[np.bool_]) -> None:
+        p, counts = len(S), np.count_nonzero(free, axis=1)
+        stride = 1 + int(counts @ counts) // max(Q.size, HELD_CELLS)
+        sample = np.flatnonzero(counts)[::stride]
+        self._Q, self._inverses, total = Q[sample] * stride**0.5, [], np.zeros(p * p)
+        for rows, entries in _by_count(free[sample]):
+            i, j = entries[:, :, None], entries[:, None, :]
+            self._inverses.append((p * rows + entries, H := np.linalg.inv(S[i, j])))
+            total += np.bincount((p * i + j).ravel(), H.ravel(), p * p)
+        self._mean_inverse = total.reshape(p, p) / max(len(sample), 1)
+
+    def __call__(self, change: Array) -> Array:
+        pushed, moved = (self._Q @ change).ravel(), np.zeros(self._Q.size)
+        for at, H in self._inverses:
+            moved[at] = np.einsum("ijk,ik->ij", H, pushed[at])
+        return 2 * symmetric(self._Q.T @ moved.reshape(self._Q.shape))
+
+    def entrywise(self, basis: Array) -> Array:
+        """Its effect on each entry of ΔS in a basis of rows, if every row had the mean H."""
+        squares, inverses = (
+            np.vecdot(basis, basis @ M) for M in (self._Q.T @ self._Q, self._mean_inverse)
+        )
+        return 2 * symmetric(np.outer(squares, inverses))
 
 
 def _by_count(free: NDArray[np.bool_]) -> Iterator[tuple[Any, Any]]:
-    """For each number k > 0 of free entries: those m rows (m × 1), and their entries (m × k)."""
+    """Batches of m rows with k > 0 free entries each: the rows (m × 1), the entries (m × k)."""
     counts = np.count_nonzero(free, axis=1)
     order = np.argsort(counts, kind="stable")
-    entries, row, entry = np.nonzero(free[order])[1], 0, 0
+    columns, row, entry = np.nonzero(free[order])[1], 0, 0
     for k, m in enumerate(np.bincount(counts).tolist()):
-        if k and m:
-            yield order[row : row + m, None], entries[entry : entry + m * k].reshape(m, k)
+        rows, entries = order[row : row + m, None], columns[entry : entry + m * k].reshape(m, k)
+        for start in range(0, m if k else 0, height := 1 + BATCH_CELLS // max(k * k, 1)):
+            yield rows[start : start + height], entries[start : start + height]
         row, entry = row + m, entry + m * k

@@ -10,10 +10,11 @@ p(p + 1)/2 unknowns. The steps are Mehrotra's predictor and corrector.
 """
 
 from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from certificates.rounding import frobenius, symmetric
 from certificates.validation import Array
@@ -21,7 +22,6 @@ from certificates.validation import Array
 from .bounds import Bounds, Step
 from .cones import SecondOrder, Semidefinite
 from .instance import Instance
-from .schur import Schur
 from .thresholding import Factors, spectral_norm
 
 MOST_STEPS = 100
@@ -83,6 +83,16 @@ def _answer(point: _Point, instance: Instance) -> tuple[Factors, Array]:
     return Factors.of(Q.sum(axis=0) @ point.S), Q
 
 
+@lru_cache(maxsize=1)
+def _rearrangement(p: int) -> tuple[Any, Any]:
+    """For row (i, j) and column (k, l), the places of ((i, k), (j, l)) and ((i, l), (j, k))."""
+    i, j = np.triu_indices(p)
+    pair = np.empty((p, p), dtype=np.intp)
+    pair[i, j] = pair[j, i] = np.arange(len(i))
+    first, second = len(i) * pair[i], pair[j]
+    return (first[:, i] + second[:, j]).copy(), (first[:, j] + second[:, i]).copy()
+
+
 class _Newton:
     """Newton's equations at one point, factored once for the predictor and the corrector."""
 
@@ -104,7 +114,8 @@ class _Newton:
         self.row_inverses = self._invert_rows(instance, ridge)
         blocks = self.row_inverses.reshape(n, terms, p, terms, p)
         inverses = blocks.sum(axis=(1, 3)) if terms > 1 else self.row_inverses
-        self.schur = Schur(self._curvature(inverses), self.spectral.metric)
+        self.upper = np.triu_indices(p)
+        self.factor = scipy.linalg.cho_factor(self._schur_complement(inverses).T, overwrite_a=True)
 
         # η‖Q‖ has curvature ``ridge`` in every direction but Q's own: Sherman–Morrison undoes that.
         self.radial = None
@@ -128,13 +139,15 @@ class _Newton:
         inverses: Array = np.linalg.inv(np.where(seen, H, np.eye(p))) * seen
         return inverses
 
-    def _curvature(self, inverses: Array) -> Array:
-        """The sums that `Schur` takes."""
-        (n, p), columns = self.Z.shape, self.Z.T.copy()
-        i, j = np.triu_indices(p)
-        triangles = inverses.reshape(n, -1).take(i * p + j, axis=1)
-        sums: Array = ((2 * columns)[i] * columns[j]) @ triangles
-        return sums
+    def _schur_complement(self, inverses: Array) -> Array:
+        """The matrix of ΔS ↦ G ΔS G + 2 sym Σ zzᵀ ΔS H⁻¹, on upper triangles."""
+        (i, j), Z, G = self.upper, self.Z, self.spectral.metric
+        columns, triangles = Z.T.copy(), inverses.reshape(len(Z), -1).take(i * len(G) + j, axis=1)
+        sums = ((2 * columns)[i] * columns[j]) @ triangles + np.outer(G[i, j], G[i, j])
+        sums = sums + sums.T
+        straight, crossed = _rearrangement(len(G))
+        schur: Array = sums.take(straight) + sums.take(crossed)
+        return schur
 
     def _by_rows(self, force: Array) -> Array:
         terms, n, p = force.shape
@@ -143,7 +156,12 @@ class _Newton:
 
     def _eliminate(self, force: Array, W_offset: Array) -> tuple[Array, Array]:
         """Solve H ΔQ + Z ΔS = force and G ΔS G − 2 sym ZᵀΔZ = W_offset for ΔQ and ΔS."""
-        dS = self.schur.solve(2 * symmetric(self.Z.T @ self._by_rows(force).sum(axis=0)) + W_offset)
+        right = 2 * symmetric(self.Z.T @ self._by_rows(force).sum(axis=0)) + W_offset
+        half = np.zeros_like(right)
+        half[self.upper] = scipy.linalg.cho_solve(
+            self.factor, right[self.upper], check_finite=False
+        )
+        dS = 4 * symmetric(half)
         return self._by_rows(force - self.Z @ dS), dS
 
     def solve(self, mu: float, predicted: _Point | None = None) -> _Point:

@@ -21,7 +21,7 @@ from .thresholding import Thresholder
 TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
 FEW_FREE = 0.08  # of the entries of PCP's dual; see `_until_barrier_is_due`
-MOST_SCHUR_BYTES = 2**27
+MOST_INTERIOR_BYTES = 2**27
 
 
 def steps_of(
@@ -34,7 +34,7 @@ def steps_of(
         return
     n, p = instance.X.shape
     is_lld = not instance.penalty.a and not instance.penalty.entrywise
-    if n >= TALL * p and instance.penalty.entrywise and 8 * p**4 <= MOST_SCHUR_BYTES:
+    if n >= TALL * p and instance.penalty.entrywise:
         monitor.method = "admm"
         yield from _until_barrier_is_due(admm(bounds, threshold, warm), bounds)
         monitor.method, warm = "newton", True
@@ -46,7 +46,7 @@ def steps_of(
 
     monitor.method = "admm"
     first_order = admm(bounds, threshold, warm)
-    if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_SCHUR_BYTES:
+    if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_INTERIOR_BYTES:
         yield from islice(first_order, _patience(instance))
         monitor.method = "interior-point"
         yield from interior_point(bounds)
@@ -58,7 +58,7 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
     """ADMM's steps, until they have taken as long as Newton's method for PCP would.
 
     ADMM spreads each correction of the dual over all entries, and only the free ones keep their
-    share. Where few are free it is slow and Newton's method is cheap, so it gets far less time.
+    share. It is slow where few are free or the scales are spread, so there it gets far less time.
     """
     instance, (n, p) = bounds.instance, bounds.instance.X.shape
     spread = _is_spread(instance)
@@ -67,9 +67,9 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
         if taken % 10 == 0:
             sizes = np.abs(bounds.dual[0, :: 1 + n // 1000])
             free = float(np.mean(sizes < 0.9 * sizes.max()))
-            newton_step = 6000 + 0.025 * p**4 + n * (0.15 * p + (free * p) ** 2)
-            patience = (0.5 if free < FEW_FREE else 40) * newton_step / _step_cost(instance)
-            if spread or taken >= patience:
+            newton_step = 6000 + 0.02 * p**3 + n * (0.15 * p + (free * p) ** 2)
+            patience = 0.5 if spread or free < FEW_FREE else 40  # in Newton steps
+            if taken * _step_cost(instance) >= patience * newton_step:
                 return
 
 
