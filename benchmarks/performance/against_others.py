@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -70,10 +70,7 @@ def _pyrpca() -> Iterator[list[str]]:
         ratio = f"{at_most(ours / theirs, target)} of its time"
         return [f"`pcp`, {work}", seconds(ours), "pyrpca", seconds(theirs), ratio]
 
-    video = Path(os.environ.get("RPCA_DATA", "")) / "video_shop.npz"
-    if video.exists():
-        frames = np.load(video)["frames"]
-        X = frames.reshape(len(frames), -1).astype(float)
+    if (X := _video()) is not None:
         theirs, objective = _run_pyrpca(X)
         with warnings.catch_warnings(action="ignore", category=NotCertifiedWarning):
             ours, solution = timed(
@@ -88,6 +85,16 @@ def _pyrpca() -> Iterator[list[str]]:
     X = _corrupted(1000, 50)
     ours, _ = timed(lambda: earned(rpca_fast.pcp(X)), 3)
     yield row("1,000 × 1,000, rank 50, 5% corrupted", ours, _run_pyrpca(X)[0], 0.5)
+
+
+def _video() -> Array | None:
+    """One frame a row, if the file is in `RPCA_DATA`."""
+    path = Path(os.environ.get("RPCA_DATA", "")) / "video_shop.npz"
+    if not path.exists():
+        return None
+    frames = np.load(path)["frames"]
+    X: Array = frames.reshape(len(frames), -1).astype(float)
+    return X
 
 
 def _corrupted(n: int, rank: int) -> Array:
@@ -150,13 +157,15 @@ def _decomposition_rows() -> Iterator[list[str]]:
         verdict = "" if min(earned(solution).n_iter, cost) <= 300 else ", **missed**"
         result = f"{solution.n_iter} iterations, the time of {cost} steps (either ≤ 300{verdict})"
         yield [f"`{solve.__name__}`, breast cancer", seconds(time), result]
-    for work, solver, data in (
+    table_iii, video = testing.block_sparse(500, 500, 20, 20).X, _video()
+    cases: list[tuple[str, Callable[[Array], object], Array]] = [
         ("`pcp`, 1,000 × 1,000", rpca_fast.pcp, _corrupted(1000, 50)),
-        (
-            "`block_sparse`, 500 × 500",
-            rpca_fast.block_sparse,
-            testing.block_sparse(500, 500, 20, 20).X,
-        ),
-    ):
+        ("`pcp`, 200,000 × 50", rpca_fast.pcp, hay(200_000, 50, 5)),
+        ("`block_sparse`, 500 × 500", rpca_fast.block_sparse, table_iii),
+        ('the same by `"alm-dr"`', partial(rpca_fast.block_sparse, method="alm-dr"), table_iii),
+    ]
+    if video is not None:
+        cases.insert(0, ("`pcp`, video, to 1e-3", partial(rpca_fast.pcp, tol=1e-3), video))
+    for work, solver, data in cases:
         peak, _ = peak_bytes(partial(solver, data))
         yield [work, "", f"memory ÷ data {at_most(peak / data.nbytes, 8)}"]

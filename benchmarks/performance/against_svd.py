@@ -10,7 +10,7 @@ import rpca_fast
 from certificates import certify
 from certificates.validation import Array
 
-from .measure import at_most, earned, hay, peak_bytes, seconds, table, timed
+from .measure import at_most, earned, hay, in_turns, peak_bytes, seconds, table, timed
 
 Solver = Callable[[Array, int], Any]
 SOLVERS: dict[str, Solver] = {
@@ -69,13 +69,13 @@ def large() -> str:
 def _large_rows() -> Iterator[list[str]]:
     for (n, p, d), targets in LARGE.items():
         X = hay(n, p, d)
-        svd, _ = timed(partial(np.linalg.svd, X, full_matrices=False), 3)
+        svd, _ = timed(partial(np.linalg.svd, X, full_matrices=False), 5)
         yield [f"{n:,} × {p:,}", "SVD", seconds(svd), "", "", "", ""]
         for name, (time_target, memory_target) in targets.items():
             solve = partial(SOLVERS[name], X, d)
-            time, solution = timed(solve, 3)
-            check = partial(certify, X, earned(solution), solution.tol)
-            plain, _ = timed(check, 3)
+            solution = earned(solve())
+            check = partial(certify, X, solution, solution.tol)
+            (time, _), (plain, _) = in_turns(solve, check)
             rigorous = None if name == "roc_pca" else timed(partial(check, rigorous=True), 3)[0]
             yield [
                 "",
@@ -91,22 +91,22 @@ def _large_rows() -> Iterator[list[str]]:
 def growth() -> str:
     """Ten times the rows
 
-    From 10,000 × 20 to 100,000 × 20, with d = 3.
+    From 10,000 × 20 to 100,000 × 20, with d = 3. PCP alone depends on the axes: it ends by Newton's
+    method on the haystack as drawn, and by ADMM once that is rotated at random.
     """
     return table(("Solver", "Time at 100,000", "Time grows", "Memory grows"), _growth_rows())
 
 
 def _growth_rows() -> Iterator[list[str]]:
     small, big = hay(10_000, 20, 3), hay(100_000, 20, 3)
-    for name, solver in SOLVERS.items():
-        if name != "primal-dual":
-            works = [partial(solver, X, 3) for X in (small, big)]
-            (before, _), (after, solution) = (timed(work, 3) for work in works)
-            earned(solution)
-            less, more = (peak_bytes(work)[0] for work in works)
-            yield [
-                f"`{name}`",
-                seconds(after),
-                at_most(after / before, 12),
-                at_most(more / less, 12),
-            ]
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((20, 20)))[0]
+    cases = [(f"`{name}`", SOLVERS[name], small, big) for name in SOLVERS if name != "primal-dual"]
+    for name, solver, *data in (
+        *cases,
+        ("`pcp`, rotated", SOLVERS["pcp"], small @ turn, big @ turn),
+    ):
+        works = [partial(solver, X, 3) for X in data]
+        (before, _), (after, solution) = in_turns(*works)
+        earned(solution)
+        less, more = (peak_bytes(work)[0] for work in works)
+        yield [name, seconds(after), at_most(after / before, 12), at_most(more / less, 12)]

@@ -20,7 +20,7 @@ from .thresholding import Thresholder
 
 TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
-FEW_FREE = 0.08  # of the entries of PCP's dual; see `_until_barrier_is_due`
+FEW_FREE = 0.07  # of the entries of PCP's dual; see `_until_barrier_is_due`
 MOST_INTERIOR_BYTES = 2**27
 
 
@@ -58,18 +58,25 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
     """ADMM's steps, until they have taken as long as Newton's method for PCP would.
 
     ADMM spreads each correction of the dual over all entries, and only the free ones keep their
-    share. It is slow where few are free or the scales are spread, so there it gets far less time.
+    share. It needs thousands of steps where few are free or the scales are spread, so there it
+    gives way early.
     """
     instance, (n, p) = bounds.instance, bounds.instance.X.shape
-    spread = _is_spread(instance)
+
+    def price(free: float) -> float:
+        """What one of Newton's steps costs in steps of ADMM, with this share of free entries."""
+        return float(6000 + 0.02 * p**3 + n * (0.15 * p + (free * p) ** 2)) / _step_cost(instance)
+
+    if price(1 / 3) < 150 and _is_spread(instance):
+        yield from islice(steps, 10)
+        return
     for taken, step in enumerate(steps, 1):
         yield step
         if taken % 10 == 0:
             sizes = np.abs(bounds.dual[0, :: 1 + n // 1000])
             free = float(np.mean(sizes < 0.9 * sizes.max()))
-            newton_step = 6000 + 0.02 * p**3 + n * (0.15 * p + (free * p) ** 2)
-            patience = 0.5 if spread or free < FEW_FREE else 40  # in Newton steps
-            if taken * _step_cost(instance) >= patience * newton_step:
+            few = free < FEW_FREE + 0.6 / taken  # the first duals have not reached their limits yet
+            if taken >= price(free) * (0.5 if few else 40):
                 return
 
 
