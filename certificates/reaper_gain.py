@@ -71,8 +71,8 @@ def _gain(top: Array, alpha: float) -> float:
 def _confirmed_split(S: Array, d: int, alpha: float, target: Target) -> _Split | None:
     """A split from Ritz pairs, if a Cholesky factorisation confirms it.
 
-    Ritz values are too low, so t is raised: by so little that the interval widens by at most
-    `LOOSENESS` of its width, and cannot pass the width allowed.
+    Ritz values are too low, so t is raised, which lowers the bound by `LOOSENESS` of itself or of
+    the interval's width, whichever is less. An interval with no room for that gets the dense route.
     """
     if not krylov.is_worthwhile(S, target.basis):
         return None
@@ -80,6 +80,9 @@ def _confirmed_split(S: Array, d: int, alpha: float, target: Target) -> _Split |
     if len(values) < d:
         return None
     top, F, level = _Split.of(values, vectors, d, alpha)
-    width = target.upper - (float(np.trace(S)) - _gain(top, alpha))
-    t = level + LOOSENESS * min(abs(width), abs(target.allowed - width)) / d
+    lower = float(np.trace(S)) - _gain(top, alpha)
+    width = abs(target.upper - lower)
+    if not (lower > 0 and (1 + 2 * LOOSENESS) * width <= target.allowed):
+        return None
+    t = level + LOOSENESS * min(width, lower) / d
     return _Split(top, F, t) if krylov.is_below(S, t, F) else None

@@ -7,7 +7,7 @@ import exact
 import numpy as np
 import pytest
 from cases import CASES, SPARSE, contaminated, solved
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import rpca_fast
@@ -161,9 +161,6 @@ def guessing(monkeypatch):
 
 @pytest.mark.usefixtures("guessing")
 @pytest.mark.parametrize("model", ["reaper", "rreaper", "mdr"])
-@settings(
-    suppress_health_check=[*settings().suppress_health_check, HealthCheck.function_scoped_fixture]
-)
 @given(st.data(), st.integers(0, 2**32))
 def test_guessed_eigenvalues_mislead_no_bound(model, data, seed):
     X, honest = draw_solved(data, model, tol=1e-9)
@@ -197,6 +194,16 @@ def test_many_columns_need_no_dense_decomposition_and_lose_little(solve, monkeyp
         found = certify(X, solution, rigorous=rigorous)
         assert found.ok
         assert dense.gap <= found.gap <= 1.02 * dense.gap + 1e-9 * rigorous
+
+
+def test_a_loose_answer_on_many_columns_is_not_said_to_overclaim(monkeypatch):
+    X = haystack(480, 120, 520, 3).X
+    with monkeypatch.context() as patch:
+        patch.setattr(krylov, "SMALLEST", 10**6)
+        rough = rpca_fast.reaper(X, 3, tol=1e-2)
+    failed = {check.name for check in certify(X, rough).checks if not check.passed}
+    assert "objective gap" in failed
+    assert "stated bounds" not in failed
 
 
 def test_the_test_by_factorisation_restores_its_matrix():
