@@ -1,5 +1,7 @@
 """The best P for each of a sequence of matrices C, from as few of their eigenpairs as will do."""
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -12,7 +14,8 @@ from .spectrum import projector, water_level
 SPARE = 6  # eigenpairs followed beyond those that P uses
 DENSE_COLUMNS = 400  # beyond this, a few pairs come from Lanczos
 FEWEST_COLUMNS = 48  # below this, correcting a decomposition is no quicker than a new one
-CONTRACTION = 0.25  # the share of the residual that a correction may leave
+CONTRACTION = 0.25  # the share of the residual that a correction may leave,
+ROUGH = 0.03  # or twice that from this size on, where C is about to change anyway
 
 
 class Minimiser:
@@ -70,5 +73,5 @@ class Minimiser:
         values, mixing = values[::-1], mixing.T[::-1]
         V = mixing @ V
         after = (mixing[:r] @ images - values[:r, None] * V[:r]) / c[:r]
-        worked = np.vdot(after, after) <= CONTRACTION**2 * np.vdot(before[:r], before[:r])
-        return (values, V) if worked else None
+        was, left = math.sqrt(np.vdot(before[:r], before[:r])), math.sqrt(np.vdot(after, after))
+        return (values, V) if left <= CONTRACTION * was * (1 + (was > ROUGH)) else None
