@@ -25,6 +25,7 @@ from .monitor import Monitor
 
 FIRST_RANK = 8  # and one more for each 500 columns, which make growing dearer
 ROUGH_GAP = 1e-3
+SAMPLING, FEWEST_SAMPLED = 17, 500  # one row in so many, a prime for the sake of periodic data
 SMALL_CELLS = 2**14  # up to here an estimate of the gap costs more than a step, so few are made
 PATIENCE = 500  # iterations without a better gap, after which only rounding is left
 
@@ -70,6 +71,8 @@ def relax(
     V = rng.standard_normal((complement.dimension, rank))
     if guess is not None and (guess := complement.inward(guess)[:, :most]).any():
         V = guess / np.abs(guess).max()
+    elif not rows.streamed and rows.shape[0] >= SAMPLING * max(FEWEST_SAMPLED, 10 * len(V)):
+        V = _rehearse(rows.rotated(rows.array[::SAMPLING].copy()), complement, V)
     ascent = _Ascent(rows, complement, V)
     least_gap, improved_at, look_below = math.inf, monitor.n_iter, ROUGH_GAP
     stride, first = 3 if math.prod(rows.shape) <= SMALL_CELLS else 1, monitor.n_iter + 1
@@ -106,6 +109,17 @@ def relax(
         elif monitor.n_iter > improved_at + PATIENCE:
             break
     return ascent.unit_point()[0]
+
+
+def _rehearse(sample: Rows, complement: Complement, V: Array) -> Array:
+    """Take the first steps on a sample, at about the cost of one on all rows.
+
+    A little of the random V stays, since the sample may lack a direction that the rest has.
+    """
+    ascent = _Ascent(sample, complement, V)
+    for _ in range(SAMPLING):
+        ascent.step()
+    return ascent.unit_point()[0] + 1e-3 / float(np.linalg.norm(V)) * V
 
 
 class _Ascent:

@@ -16,6 +16,7 @@ from certificates import (
     certify,
     rounding_trials,
 )
+from rpca_fast.lbfgs import InverseHessian
 from rpca_ref.testing import haystack
 
 SOLVERS = {
@@ -237,3 +238,34 @@ def test_the_ratio_is_that_of_the_rounded_direction():
 def test_the_number_of_trials_follows_the_theorem():
     epsilon = 1 - 0.75 / np.sqrt(2 / np.pi)
     assert rounding_trials(1e-3, epsilon) == 94
+
+
+def test_mdr_finds_a_direction_that_its_sample_of_rows_lacks():
+    X = np.column_stack([haystack(8000, 2000, 4, 2).X, np.zeros(10_000)])
+    X[1:4, -1] = 3000.0
+    solution = rpca_fast.mdr(X)
+    assert certify(X, solution).ok
+    assert abs(solution.components[0, -1]) > 0.5
+
+
+def test_irls_on_a_hundred_columns_seldom_decomposes_in_full(monkeypatch):
+    X, eigh, orders = haystack(100, 25, 100, 10).X, np.linalg.eigh, []
+    monkeypatch.setattr(np.linalg, "eigh", lambda C: orders.append(len(C)) or eigh(C))
+    solution = rpca_fast.rreaper(X, 10, 0.75, tol=1e-9)
+    assert 1 <= orders.count(100) <= solution.n_iter / 3
+    assert certify(X, solution, 1e-9).ok
+
+
+def test_the_compact_inverse_hessian_is_that_of_the_last_pairs():
+    rng = np.random.default_rng(0)
+    A, moves = rng.standard_normal((9, 6)), rng.standard_normal((7, 6))
+    changes, H = moves @ A.T @ A, InverseHessian(6, memory=3)
+    assert all(map(H.learn, moves, changes))
+    assert not H.learn(moves[0], -changes[0])
+    expected = np.eye(6) * (moves[-1] @ changes[-1]) / (changes[-1] @ changes[-1])
+    for s, y in zip(moves[-3:], changes[-3:], strict=True):
+        turn = np.eye(6) - np.outer(s, y) / (s @ y)
+        expected = turn @ expected @ turn.T + np.outer(s, s) / (s @ y)
+    np.testing.assert_allclose([H @ axis for axis in np.eye(6)], expected, atol=1e-12)
+    H.forget()
+    assert np.array_equal(H @ moves[0], moves[0])

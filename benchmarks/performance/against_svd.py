@@ -51,8 +51,9 @@ def large() -> str:
 
     "SVD" is `numpy.linalg.svd(X, full_matrices=False)` on the same X. d is 5, or 10 for the square
     case. `roc_pca` is the row type with q = n/4, to a stationary point. `primal-dual` is `reaper`
-    by that method, to 1e-4. Every solve ends with a run of the checker, so the quicker the
-    iteration, the larger the share of a separate `certify`.
+    by that method, to 1e-4. Every solve ends with a run of the checker, which must form a Gram
+    matrix. Solving wide data takes one such product, and square data a few, so there `certify` is a
+    large share of the solve.
     """
     head = (
         "Data",
