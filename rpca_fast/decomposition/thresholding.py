@@ -109,15 +109,18 @@ def gram_svd(A: Array) -> tuple[Array, Array]:
 def beyond_one(A: Array, expected: int) -> tuple[Array, Array]:
     """The singular values of A that exceed 1, and their right singular vectors as columns.
 
-    If few are ``expected``, the leading eighth is tried first.
+    If few are ``expected``, only the leading ones are computed at first.
     """
     p = A.shape[1]
-    squares, V = np.full(1, np.inf), np.empty((p, 0))
-    if p >= SMALLEST_PARTIAL and expected < p // 8:  # a subset by value would allocate p × p
-        leading = p - p // 8, p - 1
-        squares, V = scipy.linalg.eigh((A.T @ A).T, subset_by_index=leading, overwrite_a=True)
-    if squares[0] > 1:
-        squares, V = np.linalg.eigh(A.T @ A)
+    for k in expected + 2 * SPARE, p // 4, p:  # a subset by value would allocate p × p at once
+        if p < SMALLEST_PARTIAL or not expected < k <= p // 4:
+            squares, V = np.linalg.eigh(A.T @ A)
+            break
+        squares, V = scipy.linalg.eigh(
+            (A.T @ A).T, subset_by_index=(p - k, p - 1), overwrite_a=True
+        )
+        if squares[0] <= 1:
+            break
     return np.sqrt(squares[squares > 1]), V[:, squares > 1]
 
 
