@@ -1,5 +1,6 @@
 """Maximum mean absolute deviation rounding: relax, round, deflate (McCoy and Tropp 2011)."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .monitor import Callback, Monitor, generator
 from .row_space import GramSpace, RowSpace, complete
 
 METHODS = "auto", "burer-monteiro"
+MANY_CELLS, SHORTLIST = 2**20, 8  # on data this large, so many trials are evaluated in full
 
 
 def mdr(
@@ -127,8 +129,11 @@ def _round(
     lengths = row_norms(trials.T)
     if not lengths.max() > 2.0**-400:  # nothing is left of the data
         return np.eye(len(V), 1)[:, 0]
-    trials = trials[:, lengths > 2.0**-400] / lengths[lengths > 2.0**-400]
-    directions = complement.outward(trials)
+    ranked = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths > 2.0**-400)]
+    if math.prod(rows.shape) > MANY_CELLS:  # the guarantee is on ‖Xᵀy‖, which is at most ‖Xv‖₁
+        ranked = ranked[:SHORTLIST]
+    trials = trials[:, ranked] / lengths[ranked]
+    directions = np.ascontiguousarray(complement.outward(trials))
 
     def spreads(X: Block, _: slice) -> Sums:
         scores = X @ directions
