@@ -59,6 +59,7 @@ def large() -> str:
         "Data",
         "Solver",
         "Time",
+        "SVD",
         "÷ SVD",
         "Memory ÷ data",
         "`certify` ÷ solve",
@@ -70,23 +71,24 @@ def large() -> str:
 def _large_rows() -> Iterator[list[str]]:
     for (n, p, d), targets in LARGE.items():
         X = hay(n, p, d)
-        svd, _ = timed(partial(np.linalg.svd, X, full_matrices=False), 5)
-        yield [f"{n:,} × {p:,}", "SVD", seconds(svd), "", "", "", ""]
+        label, decompose = f"{n:,} × {p:,}", partial(np.linalg.svd, X, full_matrices=False)
         for name, (time_target, memory_target) in targets.items():
             solve = partial(SOLVERS[name], X, d)
             solution = earned(solve())
             check = partial(certify, X, solution, solution.tol)
-            (time, _), (plain, _) = in_turns(solve, check)
+            (time, _), (plain, _), (svd, _) = in_turns(solve, check, decompose)
             rigorous = None if name == "roc_pca" else timed(partial(check, rigorous=True), 3)[0]
             yield [
-                "",
+                label,
                 f"`{name}`",
                 seconds(time),
+                seconds(svd),
                 at_most(time / svd, time_target),
                 at_most(peak_bytes(solve)[0] / X.nbytes, memory_target),
                 at_most(plain / time, 0.25),
                 "" if rigorous is None else at_most(rigorous / plain, 5),
             ]
+            label = ""
 
 
 def growth() -> str:
