@@ -10,6 +10,7 @@ The corruption X − P[0] is never formed, so a huge outlier costs the other row
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -17,12 +18,15 @@ import numpy as np
 from certificates.validation import Array
 
 from ..anderson import Anderson
+from ..monitor import one_thread
 from .balance import Balance, Moves, first_mu
 from .bounds import Bounds, Step
 from .thresholding import Factors, Thresholder
 
 # Anderson's memory holds 2 × MEMORY copies of the state. Larger problems over-relax instead.
 MOST_ACCELERATED_CELLS, MEMORY, RELAXATION = 2**17, 8, 1.6
+MEASURED_BLOCKS = 24  # the moves only steer μ, so a sample of the rows will do
+THIN = 128  # up to this rank, a second thread only draws each block out of the first one's cache
 LONGEST_LEAP = 30  # in plain steps
 
 
@@ -31,10 +35,12 @@ def admm(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator
     instance = bounds.instance
     state = _State(bounds, warm)
     guard = _GuardedAnderson() if instance.X.size <= MOST_ACCELERATED_CELLS else None
-    balance, change = Balance(bounds, patient=guard is not None), math.inf
+    balance, change, factor = Balance(bounds, patient=guard is not None), math.inf, 1.0
     while True:
-        L = threshold(state.mean(), 1 / (instance.n_terms * state.mu), 0.1 * change)
-        change, moves = state.step(L, relax=guard is None, measure=balance.watching)
+        mean = state.mean(factor)
+        L = threshold(mean, 1 / (instance.n_terms * state.mu), 0.1 * change)
+        with one_thread() if guard is None and len(L.components) <= THIN else nullcontext():
+            change, moves = state.step(L, relax=guard is None, measure=balance.watching)
         factor = balance.factor(L, moves)
         if guard is not None:
             state.V = guard.step(state.V, state.plain.copy(), change, last=factor != 1)
@@ -42,7 +48,6 @@ def admm(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator
         yield Step(residual, partial(state.point, L))
         if residual is None:
             return
-        state.scale_mu(factor)
 
 
 class _State:
@@ -56,14 +61,23 @@ class _State:
             self.V[:, rows] = bounds.L.dense(rows) - bounds.parts(rows) / self.mu
         self.plain = np.empty_like(self.V)
 
-    def mean(self) -> Array:
-        """The mean of P + U over the terms."""
+    def mean(self, factor: float) -> Array:
+        """Multiply μ by ``factor``, keeping P and Q; then the mean of P + U over the terms."""
         pull = self._pull = self._instance.pull(self.V, self.mu)
         for rows in self._instance.blocks:
-            U = pull(self.V[:, rows], rows)
-            U *= 2
-            U += self.V[:, rows]
-            self.plain[0, rows] = U[0] if len(U) == 1 else (U[0] + U[1]) / 2
+            V = self.V[:, rows]
+            U = pull(V, rows)
+            if factor != 1:
+                V += (1 - 1 / factor) * U
+            U *= 2 / factor
+            if len(U) == 1:
+                np.add(U[0], V[0], out=self.plain[0, rows])
+            else:
+                U += V
+                self.plain[0, rows] = (U[0] + U[1]) / 2
+        if factor != 1:
+            self.mu *= factor
+            self._pull = self._instance.pull(self.V, self.mu)
         mean: Array = self.plain[0]
         return mean
 
@@ -77,7 +91,8 @@ class _State:
             for rows in instance.blocks:
                 self.plain[:, rows] = L.dense(rows) - self._pull(self.V[:, rows], rows)
             next_pull = instance.pull(self.plain, self.mu)
-        for rows in instance.blocks:
+        stride = 1 + len(instance.blocks) // MEASURED_BLOCKS
+        for k, rows in enumerate(instance.blocks):
             V = self.V[:, rows]
             U = self._pull(V, rows)
             plain = np.subtract(L.dense(rows), U, out=self.plain[:, rows])
@@ -85,10 +100,11 @@ class _State:
             sums[0] += np.vdot(move, move)
             if relax:
                 V += RELAXATION * move
-            if measure:
+            if measure and k % stride == 0:
                 U -= next_pull(plain, rows)
                 move -= U
                 sums[1:] += np.vdot(move, move), np.vdot(U, U), instance.cells(U[0]).sum()
+        sums[1:] *= len(instance.blocks) / len(instance.blocks[::stride])
         change, primal, dual = np.sqrt(sums[:3]).tolist()
         return change, Moves(primal, dual, float(sums[3]))
 
@@ -98,14 +114,6 @@ class _State:
         for rows in self._instance.blocks:
             np.multiply(pull(self.plain[:, rows], rows), self.mu, out=self.plain[:, rows])
         return L, self.plain
-
-    def scale_mu(self, factor: float) -> None:
-        """Multiply μ by ``factor``, keeping P and Q as they are."""
-        if factor != 1:
-            pull = self._instance.pull(self.V, self.mu)
-            for rows in self._instance.blocks:
-                self.V[:, rows] += (1 - 1 / factor) * pull(self.V[:, rows], rows)
-            self.mu *= factor
 
 
 class _GuardedAnderson:
