@@ -24,10 +24,10 @@ OPENING = """# Performance
 (Debian's `r-cran-rrcov`) for one row, and `RPCA_DATA` for the video; see [testing](testing.md).
 
 Times are to a certified gap of 1e-6 unless stated, and are medians of at least three runs. Both
-sides of a ratio are measured in one run with the same threads; the noisiest take turns, since
-single times vary by a third on a shared machine. Memory is the peak that
-`tracemalloc` sees beyond the data, which leaves out LAPACK's own workspace. Unless named, the data
-is the haystack model with 20% outliers and noise 0.1. Targets are in brackets.
+sides of a ratio are measured in one run with the same threads. On a shared machine a ratio still
+moves by about a quarter from run to run. Memory is the peak that `tracemalloc` sees beyond the
+data, which leaves out LAPACK's own workspace. Unless named, the data is the haystack model with 20%
+outliers and noise 0.1. Targets are in brackets.
 
 {machine}
 """
