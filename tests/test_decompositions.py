@@ -10,6 +10,9 @@ import rpca_fast
 from benchmarks.printed_alm_dr import printed_alm_dr
 from certificates.rounding import symmetric
 from rpca_fast.decomposition import boxes, methods
+from rpca_fast.decomposition.barrier import barrier
+from rpca_fast.decomposition.bounds import Bounds
+from rpca_fast.decomposition.instance import Instance
 from rpca_ref import testing
 
 ROUTES = [(model, method) for model in ("lld", "pcp") for method in ("auto", "admm")]
@@ -134,6 +137,16 @@ def test_pcp_by_newton_agrees_with_admm(missing):
 def test_pcp_needs_no_more_steps_for_ten_times_the_rows():
     few, many = (proven("pcp", testing.haystack(4 * m, m, 20, 3).X) for m in (400, 4000))
     assert many.n_iter <= 1.2 * few.n_iter
+
+
+def test_a_dual_within_rounding_of_its_limits_does_not_slow_newton():
+    X = testing.haystack(2400, 600, 8, 2).X
+    instance = Instance(X, certificates.PCP(3000**-0.5).penalty)
+    bounds = Bounds(instance, 1e-6)
+    bounds.dual[0] = np.sign(X) * np.nextafter(instance.penalty.b, 0)
+    bounds.lower = 0.999 * bounds.upper
+    _, (Q,) = next(barrier(bounds)).point()
+    assert np.mean(np.abs(Q) < instance.penalty.b) < 0.05
 
 
 @pytest.mark.parametrize("seed", range(10))

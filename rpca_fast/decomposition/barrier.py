@@ -42,7 +42,10 @@ def _follow_path(bounds: Bounds) -> Iterator[Step]:
     tau, cuts = (bounds.upper - bounds.lower) / p, 0
     s, basis = gram_svd(bounds.L.dense())  # at the optimum, S = √(LᵀL)
     W = (basis * (tau / (s + tau))) @ basis.T
-    here = _Evaluation(instance, (basis * (s + tau)) @ basis.T, bounds.dual[0], tau)
+    # Entries that rounding or shrinking left just inside their limits would pass for free.
+    guess = instance.clip(1.05 * bounds.dual[0], instance.penalty.b)
+    here = _Evaluation(instance, (basis * (s + tau)) @ basis.T, guess, tau)
+    del guess
     for _ in range(MOST_STEPS):
         cone = Semidefinite(W, here.S)
         central = cone.offset(tau, None) + W  # τS⁻¹
@@ -54,7 +57,7 @@ def _follow_path(bounds: Bounds) -> Iterator[Step]:
         )
         ceiling, slope = here.height(tau) + 1e-14 * here.value, np.vdot(downhill, dS)
         while True:
-            there = _Evaluation(instance, here.S + length * dS, here.Q, tau)
+            there = _Evaluation(instance, here.S + length * dS, here.Q.copy(), tau)
             if there.height(tau) <= ceiling - 0.01 * length * slope:
                 break
             length, cuts = length / 3, cuts + 1
@@ -90,11 +93,11 @@ def _solve(curvature: boxes.Curvature, G: Array, right: Array) -> Array:
 
 
 class _Evaluation:
-    """f at S, with the maximisers Q, which are sought from ``guess``, and ``gram`` = QᵀQ."""
+    """f at S, with the maximisers Q, which overwrite ``guess``, and ``gram`` = QᵀQ."""
 
     def __init__(self, instance: Instance, S: Array, guess: Array, tau: float) -> None:
         X, (n, p) = instance.X, instance.X.shape
-        self._instance, self.S, self.Q = instance, S, guess.copy()
+        self._instance, self.S, self.Q = instance, S, guess
         for start in range(0, n, height := max(BLOCK_CELLS // p, 1)):
             rows = slice(start, start + height)
             limits = instance.hide(np.full(X[rows].shape, instance.penalty.b), rows)

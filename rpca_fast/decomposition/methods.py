@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from certificates.rounding import row_norms
+from certificates.validation import Array
 
 from ..monitor import Monitor
 from .admm import admm
@@ -16,7 +17,7 @@ from .bounds import Bounds, Step
 from .instance import Instance
 from .interior_point import interior_point
 from .newton import newton
-from .thresholding import Thresholder
+from .thresholding import Thresholder, gram_svd
 
 TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
@@ -59,7 +60,8 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
 
     ADMM spreads each correction of the dual over all entries, and only the free ones keep their
     share. It needs thousands of steps where few are free or the scales are spread, so there it
-    gives way early.
+    gives way early. But Newton's method meets kinks where rows have as many free entries as L has
+    directions, so they must be few beside the rank as well.
     """
     instance, (n, p) = bounds.instance, bounds.instance.X.shape
 
@@ -73,11 +75,16 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
     for taken, step in enumerate(steps, 1):
         yield step
         if taken % 10 == 0:
-            sizes = np.abs(bounds.dual[0, :: 1 + n // 1000])
-            free = float(np.mean(sizes < 0.9 * sizes.max()))
+            Y = bounds.dual[0]
+            free = float(np.mean(np.abs(Y[:: 1 + n // 1000]) < 0.9 * instance.penalty.b))
             few = free < FEW_FREE + 0.6 / taken  # the first duals have not reached their limits yet
-            if taken >= price(free) * (0.5 if few else 40):
+            if taken >= price(free) * (0.5 if few and 4 * free * p < _likely_rank(Y) else 40):
                 return
+
+
+def _likely_rank(Y: Array) -> int:
+    """L lies where Y's singular values are 1."""
+    return int(np.count_nonzero(gram_svd(Y)[0] > 0.9))
 
 
 def _patience(instance: Instance) -> int:
