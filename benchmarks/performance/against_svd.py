@@ -94,8 +94,8 @@ def _large_rows() -> Iterator[list[str]]:
 def growth() -> str:
     """Ten times the rows
 
-    From 10,000 × 20 to 100,000 × 20, with d = 3. PCP alone depends on the axes: it ends by Newton's
-    method on the haystack as drawn, and by ADMM once that is rotated at random.
+    From 10,000 × 20 to 100,000 × 20, with d = 3, in seven turns each. PCP alone depends on the
+    axes: it ends by Newton's method on the haystack as drawn, and by ADMM once that is rotated.
     """
     return table(("Solver", "Time at 100,000", "Time grows", "Memory grows"), _growth_rows())
 
@@ -109,7 +109,7 @@ def _growth_rows() -> Iterator[list[str]]:
         ("`pcp`, rotated", SOLVERS["pcp"], small @ turn, big @ turn),
     ):
         works = [partial(solver, X, 3) for X in data]
-        (before, _), (after, solution) = in_turns(*works)
+        (before, _), (after, solution) = in_turns(*works, rounds=7)
         earned(solution)
         less, more = (peak_bytes(work)[0] for work in works)
         yield [name, seconds(after), at_most(after / before, 12), at_most(more / less, 12)]
