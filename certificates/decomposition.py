@@ -141,6 +141,7 @@ class Decomposition(Problem[DecompositionSolution]):
 
         penalty = self.penalty._replace(eta=min(self.penalty.eta / rows.unit, 2.0**200))
         U, s, V = solution.left, solution.singular_values / rows.unit, solution.components
+        # The dual goes first, so that its Gram matrix is freed before the corruption needs room.
         dual = _lower_bound(rows, penalty, solution.dual, solution.spectral_dual, arithmetic)
         primal = _upper_bound(rows, penalty, U * s, V, solution.corruption, arithmetic)
 

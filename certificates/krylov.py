@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .linalg import mirror, svd
+from .rounding import row_norms
 from .validation import Array
 
 Action: TypeAlias = Callable[[Array], Array]  # rows B ↦ BS
@@ -48,7 +49,7 @@ def extend(
 def _new_directions(block: Array, basis: Array) -> Array:
     """Orthonormal rows for what ``block`` adds to the span of ``basis``."""
     block = block - (block @ basis.T) @ basis
-    block /= np.linalg.norm(block, axis=1, keepdims=True) + 2.0**-500
+    block /= row_norms(block)[:, None] + 2.0**-500
     for least in (1e-7, 0.5):  # the second pass restores what the first loses to rounding
         _, lengths, directions = svd(block - (block @ basis.T) @ basis)
         block = directions[lengths > least]
