@@ -16,7 +16,7 @@ from scipy.linalg import subspace_angles
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_fast import estimators as fast
 
 Fit = Callable[[Array, int], tuple[Array, Array]]  # (X, k) -> components, outlyingness

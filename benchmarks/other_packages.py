@@ -18,7 +18,7 @@ from tensorly.decomposition import robust_pca
 
 import rpca_fast
 from certificates import PCP, Verdict, judge
-from certificates.validation import Array
+from certificates.toolkit import Array
 
 PAGE = Path(__file__).parents[1] / "docs" / "other-packages.md"
 TOL, REFERENCE_TOL = 1e-6, 1e-8

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from certificates.rounding import clip_rows
-from certificates.validation import Array
+from certificates.toolkit import Array, clip_rows
 
 
 def printed_alm_dr(X: Array, kappa: float = 1.1, lam: float = 0.61) -> tuple[Array, int]:

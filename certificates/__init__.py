@@ -4,22 +4,22 @@ It holds no solver. Any feasible answer bounds the optimum on one side and any f
 other; `certify` repairs both into feasible points and evaluates them.
 """
 
-from .archive import CertificateFileError
 from .block_sparse import BlockSparse
 from .certificate import Certificate, Check
 from .checker import certify
 from .decomposition import DecompositionSolution
+from .judging.verdict import Verdict, judge
 from .lld import LLD
 from .mdr import MDR, MDRSolution, rounding_trials
-from .outcome import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
 from .pcp import PCP
 from .reaper import REAPER, RREAPER, SubspaceSolution
-from .recovery import check_recovery, recovery_bound
+from .reaper.recovery import check_recovery, recovery_bound
 from .roc_pca import ROCPCA, ROCSolution
 from .rows import Standardized
 from .solution import Problem, Solution, Status
-from .storage import load, read_header, save
-from .verdict import Verdict, judge
+from .storage.archive import CertificateFileError
+from .storage.file import load, read_header, save
+from .termination import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
 
 __all__ = [
     "LLD",

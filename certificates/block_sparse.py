@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from .data.validation import SMALLEST_WEIGHT, real, weight
 from .decomposition import Decomposition, Penalty
-from .validation import SMALLEST_WEIGHT, real, weight
 
 
 @dataclass(frozen=True)

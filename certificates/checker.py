@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arithmetic.rounding import Arithmetic, largest
 from .certificate import Certificate, Check
-from .rounding import Arithmetic, largest
+from .data.validation import tolerance
 from .rows import Rows
 from .solution import FEASIBILITY, Assessment, Malformed, S, Solution, Status, gap_scale
-from .validation import tolerance
 
 
 def certify(

@@ -16,9 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .certificate import Check
-from .linalg import signs
-from .rounding import (
+from .arithmetic.linalg import signs
+from .arithmetic.rounding import (
     LOST_SQUARES,
     UNIT_ROUNDOFF,
     Arithmetic,
@@ -27,6 +26,8 @@ from .rounding import (
     largest,
     row_norms,
 )
+from .certificate import Check
+from .data.validation import Array
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
@@ -37,7 +38,6 @@ from .solution import (
     gap_scale,
     require_shape,
 )
-from .validation import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

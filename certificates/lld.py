@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .arithmetic.rounding import row_norms
 from .certificate import Check
+from .data.validation import Array, real, weight
 from .decomposition import Decomposition, Penalty
-from .rounding import row_norms
-from .validation import Array, real, weight
 
 
 @dataclass(frozen=True)

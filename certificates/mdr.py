@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import krylov
+from .arithmetic import krylov
+from .arithmetic.linalg import signs, symmetrize
+from .arithmetic.rounding import PLAIN, UNIT_ROUNDOFF, Arithmetic, largest, row_norms
 from .certificate import Check
-from .linalg import signs, symmetrize
-from .rounding import PLAIN, UNIT_ROUNDOFF, Arithmetic, largest, row_norms
+from .data.sources import Peak, Product, Sums
+from .data.validation import Array, count, real
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
@@ -26,8 +28,6 @@ from .solution import (
     gap_scale,
     require_shape,
 )
-from .sources import Peak, Product, Sums
-from .validation import Array, count, real
 
 # Theorem 2.2: 94 rounding trials keep this share of α with probability 0.999.
 GUARANTEED_RATIO = 0.75

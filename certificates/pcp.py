@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from .data.validation import weight
 from .decomposition import Decomposition, Penalty
-from .validation import weight
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from . import sources
-from .linalg import PANEL
-from .sources import Peak, Sums
-from .validation import Array, as_matrix, place, require_table
+from .arithmetic.linalg import PANEL
+from .data import sources
+from .data.sources import Peak, Sums
+from .data.validation import Array, as_matrix, place, require_table
 
 # Data whose longest row lies in this range is used as it is; other data in units of a power of two.
 SAFE_NORMS = 2.0**-64, 2.0**64

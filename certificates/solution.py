@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from .arithmetic.rounding import Arithmetic
 from .certificate import Check
-from .rounding import Arithmetic
+from .data.validation import Array
 from .rows import WIDEST_STREAM, Rows
-from .validation import Array
 
 # An optimum below this share of the data's size is measured against that share, not itself.
 GAP_FLOOR = 1e-4

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 
-from rpca_cli import console
 from rpca_cli.arguments import parser
+from rpca_cli.terminal import console
 
 __all__ = ["main"]
 
@@ -36,7 +36,7 @@ def _run(arguments: Namespace) -> tuple[console.Outcome, int]:
     try:
         # What a solver prints, ours or a user's, must not get into the result.
         with redirect_stdout(sys.stderr), console.warnings_shown() as warned:
-            outcome = import_module(f"rpca_cli.{arguments.command}").run(arguments, warned)
+            outcome = import_module(f"rpca_cli.commands.{arguments.command}").run(arguments, warned)
     except (ValueError, OSError, ImportError, MemoryError) as error:
         return console.failure(error), 2
     except KeyboardInterrupt:

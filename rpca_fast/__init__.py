@@ -2,6 +2,7 @@
 
 from . import baselines
 from .block_sparse import block_sparse
+from .detection.adjusted_variance import robust_adjusted_variance
 from .diagnostics import OutlierMap
 from .estimators import (
     LLD,
@@ -17,13 +18,12 @@ from .estimators import (
 )
 from .lld import lld
 from .mdr import mdr
-from .median import geometric_median
-from .monitor import Progress
+from .numerics.geometric_median import geometric_median
 from .path import AlphaPath, alpha_path
 from .pcp import pcp
 from .reaper import reaper, rreaper
-from .roc.directions import robust_adjusted_variance
 from .roc_pca import roc_pca
+from .solvers.monitor import Progress
 
 __all__ = [
     "LLD",

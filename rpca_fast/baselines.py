@@ -15,13 +15,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from certificates.linalg import signs, svd
-from certificates.rounding import row_norms
-from certificates.rows import Rows
-from certificates.validation import Array, count
+from certificates.toolkit import Array, Rows, count, row_norms, signs, svd
 
-from .monitor import generator
-from .row_space import RowSpace, complete
+from .numerics.row_space import RowSpace, complete
+from .solvers.monitor import generator
 
 __all__ = [
     "fast_median_subspace",

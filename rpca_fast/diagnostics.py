@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from certificates.rounding import row_norms
-from certificates.validation import Array
+from certificates.toolkit import Array, row_norms
 
 __all__ = ["KINDS", "OutlierMap"]
 

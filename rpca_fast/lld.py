@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from certificates.decomposition import DecompositionSolution
-from certificates.lld import LLD
-from certificates.validation import choice
+from certificates import LLD, DecompositionSolution
+from certificates.toolkit import choice
 
-from .decomposition.driver import decompose
-from .monitor import Callback
+from .solvers.decomposition.driver import decompose
+from .solvers.monitor import Callback
 
 METHODS = "auto", "admm"
 

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from certificates import MDR, MDRSolution
-from certificates.mdr import TRIALS
-from certificates.rounding import row_norms
-from certificates.rows import Rows
-from certificates.sources import Sums
-from certificates.validation import Array, choice, count
+from certificates.toolkit import TRIALS, Array, Rows, Sums, choice, count, row_norms
 
-from .burer_monteiro import Complement, relax
-from .linear_pass import Block, linear_pass
-from .monitor import Callback, Monitor, generator
-from .row_space import GramSpace, RowSpace, complete
+from .numerics.row_space import GramSpace, RowSpace, complete
+from .numerics.sparse_pass import Block, linear_pass
+from .solvers.burer_monteiro import Complement, relax
+from .solvers.monitor import Callback, Monitor, generator
 
 METHODS = "auto", "burer-monteiro"
 MANY_CELLS, SHORTLIST = 2**20, 8  # on data this large, so many trials are evaluated in full

@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 
 from certificates import RREAPER, SubspaceSolution, TrivialAnswerWarning
-from certificates.reaper_dual import Projector
-from certificates.rounding import row_norms
-from certificates.rows import Rows
-from certificates.sources import Sums
-from certificates.validation import Array, count, real
+from certificates.toolkit import Array, Projector, Rows, Sums, count, real, row_norms
 
 from .reaper import rreaper
 

@@ -3,11 +3,10 @@
 from typing import Any
 
 from certificates import REAPER, RREAPER, SubspaceSolution
-from certificates.reaper import SubspaceProblem
-from certificates.validation import choice
+from certificates.toolkit import SubspaceProblem, choice
 
-from . import irls, primal_dual
-from .monitor import Callback, Monitor, generator
+from .solvers import irls, primal_dual
+from .solvers.monitor import Callback, Monitor, generator
 
 METHODS = "auto", "irls", "primal-dual"
 _MAX_ITER = {"irls": 5_000, "primal-dual": 10_000}

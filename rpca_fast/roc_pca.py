@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from certificates.roc_pca import ROCPCA, ROCSolution
-from certificates.rows import Rows
-from certificates.validation import choice, count
+from certificates import ROCPCA, ROCSolution
+from certificates.toolkit import Rows, choice, count
 
-from .monitor import Callback, Monitor, generator
-from .roc import concentration, stiefel
-from .roc.run import Run
+from .solvers.monitor import Callback, Monitor, generator
+from .solvers.roc import concentration, stiefel
+from .solvers.roc.run import Run
 
 _SOLVERS = {
     "concentration": concentration.solve,

@@ -4,12 +4,11 @@ from typing import Any
 
 import cvxpy as cp
 
-from certificates.block_sparse import BlockSparse
-from certificates.decomposition import DecompositionSolution, Penalty
-from certificates.validation import Array
+from certificates import BlockSparse, DecompositionSolution
+from certificates.toolkit import Array, Penalty
 
-from .decomposition import decompose, nuclear_norm, row_sum, split
-from .oracle import Oracle
+from .solving.decomposition import decompose, nuclear_norm, row_sum, split
+from .solving.oracle import Oracle
 
 
 def program(X: Array, observed: Any, penalty: Penalty) -> Any:

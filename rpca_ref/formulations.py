@@ -8,12 +8,12 @@ import numpy as np
 from certificates import LLD, MDR, PCP, REAPER, RREAPER, BlockSparse, Problem
 
 from .block_sparse import program as block_sparse_program
-from .frame import whole
-from .limits import require_small, shape_of
 from .lld import program as lld_program
 from .mdr import program as mdr_program
 from .pcp import program as pcp_program
 from .reaper import program as reaper_program
+from .solving.rescaling import whole
+from .solving.size_limits import require_small, shape_of
 
 LARGEST_ORDER = 1_000  # of P and of Z, which are not reduced here
 

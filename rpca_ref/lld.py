@@ -4,13 +4,12 @@ from typing import Any
 
 import cvxpy as cp
 
-from certificates.decomposition import DecompositionSolution, Penalty
-from certificates.lld import LLD
-from certificates.validation import Array
+from certificates import LLD, DecompositionSolution
+from certificates.toolkit import Array, Penalty
 
-from .decomposition import decompose, nuclear_norm, row_sum, split
-from .limits import shape_of
-from .oracle import Oracle
+from .solving.decomposition import decompose, nuclear_norm, row_sum, split
+from .solving.oracle import Oracle
+from .solving.size_limits import shape_of
 
 
 def program(X: Array, observed: Any, penalty: Penalty) -> Any:

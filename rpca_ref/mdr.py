@@ -6,17 +6,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from certificates.linalg import svd
-from certificates.mdr import MDR, TRIALS, MDRSolution
-from certificates.outcome import settle
-from certificates.rounding import row_norms
-from certificates.rows import Rows
-from certificates.validation import Array, count
+from certificates import MDR, MDRSolution
+from certificates.toolkit import TRIALS, Array, Rows, count, row_norms, settle, svd
 
-from .conic import value
-from .frame import Frame, extended, whole
-from .limits import require_small, shape_of
-from .oracle import Oracle
+from .solving.conic import value
+from .solving.oracle import Oracle
+from .solving.rescaling import Frame, extended, whole
+from .solving.size_limits import require_small, shape_of
 
 MOST_SIGNS = 24  # rows whose sign patterns are enumerated
 

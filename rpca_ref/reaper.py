@@ -6,15 +6,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from certificates.reaper import REAPER, RREAPER, SubspaceProblem, SubspaceSolution
-from certificates.reaper_dual import Terms
-from certificates.solution import GAP_FLOOR
-from certificates.validation import Array
+from certificates import REAPER, RREAPER, SubspaceSolution
+from certificates.toolkit import GAP_FLOOR, Array, SubspaceProblem, Terms
 
-from .conic import multiplier, value
-from .frame import Frame, extended, whole
-from .limits import require_small, shape_of
-from .oracle import Oracle
+from .solving.conic import multiplier, value
+from .solving.oracle import Oracle
+from .solving.rescaling import Frame, extended, whole
+from .solving.size_limits import require_small, shape_of
 
 
 def program(X: Array, terms: Terms, P: Any, headroom: Any) -> Any:

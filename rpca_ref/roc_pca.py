@@ -6,15 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from certificates.linalg import svd
-from certificates.outcome import conclude, settle
-from certificates.roc_pca import ROCPCA, ROCSolution
-from certificates.roc_tree import MOST_ROWS, unpack
-from certificates.solution import Status
-from certificates.validation import Array, real, tolerance
+from certificates import ROCPCA, ROCSolution, Status
+from certificates.toolkit import MOST_ROWS, Array, conclude, real, settle, svd, tolerance, unpack
 
-from .limits import MOST_CELLS, shape_of
-from .roc_search import Search, weighted_pca
+from .solving.branch_and_bound import Search, weighted_pca
+from .solving.size_limits import MOST_CELLS, shape_of
 
 # The search gives up after this many nodes, or fewer where each costs more than a 40 × 40 SVD.
 MOST_NODES, NODE_WORK = 300_000, 40**3

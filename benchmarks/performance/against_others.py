@@ -16,7 +16,7 @@ from sklearn.datasets import load_breast_cancer
 import rpca_fast
 from benchmarks.printed_alm_dr import printed_alm_dr
 from certificates import LLD, PCP, NotCertifiedWarning
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_ref import testing
 
 from . import plain_models

@@ -8,7 +8,7 @@ import numpy as np
 
 import rpca_fast
 from certificates import certify
-from certificates.validation import Array
+from certificates.toolkit import Array
 
 from .measure import at_most, earned, hay, in_turns, peak_bytes, seconds, table, timed
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from certificates import Solution
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_ref.testing import haystack
 
 T = TypeVar("T")

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from certificates.validation import Array
+from certificates.toolkit import Array
 
 
 def _solve(objective: cp.Minimize | cp.Maximize, *constraints: cp.Constraint) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certificates import TrivialAnswerWarning, check_recovery
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_fast import alpha_path, baselines, rreaper
 from rpca_ref import testing
 

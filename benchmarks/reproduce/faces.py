@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_fast import baselines, geometric_median, rreaper
 
 from .beinert_steidl import BASELINES

@@ -7,7 +7,7 @@ from scipy.linalg import subspace_angles
 from scipy.stats import median_abs_deviation
 from sklearn.datasets import load_iris
 
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_fast import baselines, geometric_median, lld, mdr, pcp
 from rpca_ref import testing
 

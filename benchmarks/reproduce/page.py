@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from certificates.validation import Array
+from certificates.toolkit import Array
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_fast import baselines, geometric_median, pcp, roc_pca
-from rpca_fast.roc.directions import robust_adjusted_variance
+from rpca_fast.detection.adjusted_variance import robust_adjusted_variance
 
 from .page import Setting, table
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from certificates import DecompositionSolution
-from certificates.validation import Array
+from certificates.toolkit import Array
 from rpca_fast import block_sparse, pcp
 from rpca_ref import testing
 

@@ -10,8 +10,8 @@ from itertools import islice
 
 import charset_normalizer
 
+from rpca_cli.reading.columns import interpret
 from rpca_cli.reading.grid import Grid, gather
-from rpca_cli.reading.layout import interpret
 from rpca_cli.reading.numbers import is_number
 from rpca_cli.reading.table import Options, Table
 

@@ -10,8 +10,8 @@ import numpy as np
 import openpyxl
 
 from rpca_cli.phrases import listed, quoted
+from rpca_cli.reading.columns import interpret
 from rpca_cli.reading.grid import gather
-from rpca_cli.reading.layout import interpret
 from rpca_cli.reading.numbers import is_number
 from rpca_cli.reading.table import Options, Table
 

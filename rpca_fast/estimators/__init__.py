@@ -1,8 +1,9 @@
 """scikit-learn estimators: each centres and scales, calls a solver, and flags outliers."""
 
+from rpca_fast.detection.standardizing import ScaleWarning
+
 from .base import RobustPCA
 from .decompositions import LLD, PCP, BlockSparse, LowRankWarning
-from .frame import ScaleWarning
 from .rocpca import ROCPCA
 from .subspaces import MDR, REAPER, RREAPER
 

@@ -17,16 +17,14 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from certificates import Problem, Solution, Standardized, certify
-from certificates.rows import Rows
-from certificates.sources import is_streamed
-from certificates.validation import Array, count, tolerance
+from certificates.toolkit import Array, Rows, count, is_streamed, tolerance
+from rpca_fast.detection.calibration import calibrate
+from rpca_fast.detection.spherical_pca import default_n_components, extend
+from rpca_fast.detection.standardizing import find_frame, measurable, medians_of, on_sphere
+from rpca_fast.diagnostics import OutlierMap, Subspace
+from rpca_fast.solvers.monitor import Callback
 
-from ..diagnostics import OutlierMap, Subspace
-from ..monitor import Callback
-from .blocks import RowFunction, map_rows, open_table
-from .calibration import calibrate
-from .frame import find_frame, measurable, medians_of, on_sphere
-from .pilot import default_n_components, extend
+from .inputs import RowFunction, map_rows, open_table
 
 # These steer a solver without changing the problem, so one that lacks them can do without.
 CONTROLS = "method", "tol", "max_iter", "time_limit", "random_state", "callback", "warm_start"

@@ -10,18 +10,24 @@ from typing import Any
 import numpy as np
 
 import certificates
-from certificates import DecompositionSolution, Problem, Solution, Standardized, Status
-from certificates.outcome import DominantRowsWarning, TrivialAnswerWarning, warn
-from certificates.rows import Rows
-from certificates.validation import Array
+from certificates import (
+    DecompositionSolution,
+    DominantRowsWarning,
+    Problem,
+    Solution,
+    Standardized,
+    Status,
+    TrivialAnswerWarning,
+)
+from certificates.toolkit import Array, Rows, warn
+from rpca_fast.block_sparse import block_sparse
+from rpca_fast.detection.calibration import calibrate
+from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
+from rpca_fast.diagnostics import Subspace
+from rpca_fast.lld import lld
+from rpca_fast.pcp import pcp
 
-from ..block_sparse import block_sparse
-from ..diagnostics import Subspace
-from ..lld import lld
-from ..pcp import pcp
 from .base import RobustPCA
-from .calibration import calibrate
-from .pilot import residual_pca, spans_most_rows
 
 GROWTH, MOST_SOLVES = 1.3, 8
 CLEAR_OF_ENTRY = 1.1  # at the very weight where a direction enters, it is not yet well defined

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from certificates import ROCPCA as ROCProblem
 from certificates import Problem, Solution, Standardized
-from certificates.roc_pca import ROCPCA as ROCProblem
-from certificates.rows import Rows
-from certificates.validation import Array
+from certificates.toolkit import Array, Rows
+from rpca_fast.roc_pca import roc_pca
 
-from ..roc_pca import roc_pca
 from .base import RobustPCA
 
 SHARE_OF_ROWS, SHARE_OF_ENTRIES = 0.25, 0.05

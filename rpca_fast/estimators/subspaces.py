@@ -6,14 +6,12 @@ from typing import Any
 
 import certificates
 from certificates import Problem, Solution, TrivialAnswerWarning
-from certificates.mdr import TRIALS
-from certificates.rows import Rows
-from certificates.validation import Array
+from certificates.toolkit import TRIALS, Array, Rows
+from rpca_fast.detection.spherical_pca import weighted_spectrum
+from rpca_fast.mdr import mdr
+from rpca_fast.reaper import reaper, rreaper
 
-from ..mdr import mdr
-from ..reaper import reaper, rreaper
 from .base import RobustPCA
-from .pilot import weighted_spectrum
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

@@ -10,12 +10,11 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentF
 from sklearn.utils.validation import check_is_fitted
 
 from certificates import DecompositionSolution
-from certificates.sources import dense
-from certificates.validation import Array
+from certificates.toolkit import Array, dense
+from rpca_fast.diagnostics import KINDS, OutlierMap
+from rpca_fast.estimators import RobustPCA
+from rpca_fast.estimators.inputs import open_table
 
-from ..diagnostics import KINDS, OutlierMap
-from ..estimators import RobustPCA
-from ..estimators.blocks import open_table
 from . import drawing
 from .drawing import AS_TEXT, BLUE, GREEN, ORANGE, RED, THRESHOLD
 

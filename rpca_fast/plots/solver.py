@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from certificates import LLD, DecompositionSolution, Solution, Status
+from rpca_fast.path import AlphaPath
 
-from ..path import AlphaPath
 from . import drawing
 from .drawing import BLUE, RED, THRESHOLD
 

@@ -3,9 +3,9 @@
 The Hypothesis strategies are in `rpca_ref.testing.strategies`; nothing else needs Hypothesis.
 """
 
-from .cases import VARIANTS, Case
 from .conformance import assert_conforms, replay, verify
-from .generators import Sample, block_sparse, haystack, mixture, orthogonal_complement
+from .problems.cases import VARIANTS, Case
+from .problems.paper_data import Sample, block_sparse, haystack, mixture, orthogonal_complement
 from .report import Failure, Report
 
 __all__ = [

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from random import Random
 
-from certificates.validation import as_matrix, count, real
+from certificates.data.validation import as_matrix, count, real
 
-from . import case_file
-from .cases import Case, checked_variants, draw_case, require_small
-from .examination import Solver, examine
-from .findings import Finding
-from .reference import has_oracle, reference
+from .checks.one_case import Solver, examine
+from .checks.reference import has_oracle, reference
+from .checks.result import Finding
+from .problems import case_file
+from .problems.cases import Case, checked_variants, draw_case, require_small
 from .report import Failure, Report, Tally
 from .shrinking import shrink
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cases import Case
-from .findings import GLOBAL_OPTIMUM
+from .checks.result import GLOBAL_OPTIMUM
+from .problems.cases import Case
 
 
 class Tally(NamedTuple):

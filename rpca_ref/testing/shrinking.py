@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from certificates.validation import Array
+from certificates.data.validation import Array
 
-from .cases import Case
+from .problems.cases import Case
 
 MAX_ATTEMPTS = 100
 

@@ -9,7 +9,7 @@ except ImportError as error:
         "rpca_ref.testing.strategies needs Hypothesis: pip install hypothesis"
     ) from error
 
-from .cases import Case, checked_variants, draw_case
+from .problems.cases import Case, checked_variants, draw_case
 
 __all__ = ["cases"]
 

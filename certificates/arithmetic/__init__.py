@@ -1,0 +1,1 @@
+"""Floating-point bounds: rounding errors, norms and eigenvalues."""

@@ -1,0 +1,1 @@
+"""Validation, and the kinds of source that `certificates.rows.Rows` reads."""

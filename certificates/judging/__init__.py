@@ -1,0 +1,1 @@
+"""Someone else's answer, which comes as a plain array with no dual."""

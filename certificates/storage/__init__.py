@@ -1,0 +1,1 @@
+"""The certificate file. No bound rests on anything here."""

@@ -1,0 +1,80 @@
+"""All that the fast solvers and the oracles take from this package, besides its public names.
+
+It is not public, and may change with any release.
+"""
+
+from .arithmetic.krylov import Action, extend, ritz_pairs
+from .arithmetic.linalg import signs, svd
+from .arithmetic.rounding import (
+    UNDERFLOW,
+    UNIT_ROUNDOFF,
+    clip_rows,
+    frobenius,
+    row_norms,
+    symmetric,
+)
+from .data.sources import BLOCK_CELLS, Product, Sums, Visitor, dense, is_streamed
+from .data.validation import Array, as_matrix, choice, count, place, real, require_table, tolerance
+from .decomposition import Decomposition, Penalty
+from .mdr import TRIALS, confirmed_top, positive_dual
+from .reaper import SubspaceProblem
+from .reaper.lower_bound import Projector, Terms, implied_dual
+from .roc_pca.penalties import Rule
+from .roc_pca.search_tree import LEAF, MOST_ROWS, STACK_CELLS, stacked_svd, unpack
+from .roc_pca.stationarity import NOISE, Indices, within
+from .rows import Rows
+from .solution import GAP_FLOOR, S, gap_scale
+from .termination import conclude, settle, warn
+
+__all__ = [
+    "BLOCK_CELLS",
+    "GAP_FLOOR",
+    "LEAF",
+    "MOST_ROWS",
+    "NOISE",
+    "STACK_CELLS",
+    "TRIALS",
+    "UNDERFLOW",
+    "UNIT_ROUNDOFF",
+    "Action",
+    "Array",
+    "Decomposition",
+    "Indices",
+    "Penalty",
+    "Product",
+    "Projector",
+    "Rows",
+    "Rule",
+    "S",
+    "SubspaceProblem",
+    "Sums",
+    "Terms",
+    "Visitor",
+    "as_matrix",
+    "choice",
+    "clip_rows",
+    "conclude",
+    "confirmed_top",
+    "count",
+    "dense",
+    "extend",
+    "frobenius",
+    "gap_scale",
+    "implied_dual",
+    "is_streamed",
+    "place",
+    "positive_dual",
+    "real",
+    "require_table",
+    "ritz_pairs",
+    "row_norms",
+    "settle",
+    "signs",
+    "stacked_svd",
+    "svd",
+    "symmetric",
+    "tolerance",
+    "unpack",
+    "warn",
+    "within",
+]

@@ -1,0 +1,128 @@
+"""``rpca fit``: read a table, fit an estimator, and save and tell what it found."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import certificates
+from rpca_cli import models
+from rpca_cli.commands import check
+from rpca_cli.phrases import size
+from rpca_cli.reading import Options, Table, read
+from rpca_cli.reading.dask_cluster import spread
+from rpca_cli.reading.example import iris
+from rpca_cli.reading.missing_cells import require_suitable
+from rpca_cli.results import folder, tables
+from rpca_cli.results.scored_rows import Findings, blocks
+from rpca_cli.results.summary import Summary
+from rpca_cli.results.verdicts import USUAL_TOL
+from rpca_cli.terminal.console import Outcome, write_json
+from rpca_cli.terminal.progress import Bar, Watch, on_ctrl_c
+from rpca_fast import estimators
+
+_COPIES = 8  # of the data, at most, that a solver holds
+
+
+def run(arguments: Namespace, warned: list[str]) -> Outcome:
+    """Everything that can be refused is refused before the solve."""
+    settings, options = _settings(arguments), _options(arguments)
+    out = _claim(arguments)
+    with Bar() as bar:
+        bar.begin("Reading")
+        table = iris() if arguments.example else read(arguments.file, options)
+        _require_streaming(table, arguments)
+        require_suitable(table, arguments.model)
+        watch = Watch(bar, settings.get("tol", USUAL_TOL))
+        model = _estimator(arguments, settings | {"callback": watch})
+        with spread(table.X, arguments.scheduler) as X, on_ctrl_c(watch.on_interrupt):
+            bar.begin("Solving")
+            _fit(model, X, table)
+            watch.has_answer = True
+            findings = Findings(table)
+            summary = Summary(
+                table, model, findings, arguments.file, out, watch.interrupted, warned
+            )
+            bar.begin("Scoring")
+            if out is None:
+                for block in blocks(table, model, bar.count):
+                    findings.add(block)
+            else:
+                with folder.filling(out, overwrite=arguments.overwrite) as draft:
+                    tables.write_rows(draft, findings, blocks(table, model, bar.count))
+                    bar.begin("Saving")
+                    _save(draft, summary, X, options)
+    return Outcome(summary.facts(), summary.lines())
+
+
+def _settings(arguments: Namespace) -> dict[str, Any]:
+    settings = models.settings(arguments) | {"center": arguments.center, "scale": arguments.scale}
+    if arguments.spherize:
+        if arguments.model != "reaper":
+            raise ValueError("--spherize belongs to --model reaper")
+        settings["spherize"] = True
+    return settings
+
+
+def _options(arguments: Namespace) -> Options:
+    given = vars(arguments) | ({"stream": True} if arguments.scheduler else {})
+    options = Options.among(given)
+    if arguments.example and any(value for value in vars(options).values()):
+        raise ValueError("--example reads no file, so it takes none of the options for reading")
+    return options
+
+
+def _claim(arguments: Namespace) -> Path | None:
+    if arguments.out is None and arguments.json:
+        return None
+    out = Path(arguments.out or folder.new_name(arguments.example or arguments.file))
+    folder.claim(out, overwrite=arguments.overwrite, source=arguments.file)
+    return out
+
+
+def _require_streaming(table: Table, arguments: Namespace) -> None:
+    """Refuse data that is read in pieces if it would have to be held whole."""
+    obstacles = {
+        arguments.model: not models.MODELS[arguments.model].streams,
+        "--exact": arguments.exact,
+        "--spherize": arguments.spherize,
+        "--kind element": arguments.kind == "element",
+        "--penalty": arguments.penalty,
+        f"--method {arguments.method}": arguments.method in ("primal-dual", "stiefel", "batch"),
+    }
+    for what, stands in obstacles.items():
+        if stands and not table.in_memory:
+            n, p = table.X.shape
+            raise ValueError(
+                f"{table.name} is read in pieces, but {what} needs it whole, and about "
+                f"{size(_COPIES * 8 * n * p)} of memory. Give --no-stream if you have that. "
+                "--model reaper, rreaper, mdr and roc_pca, as they are by default, read in pieces."
+            )
+
+
+def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
+    if arguments.exact:
+        settings["solver"] = models.solver(arguments)
+    return getattr(estimators, models.MODELS[arguments.model].estimator)(**settings)
+
+
+def _fit(model: Any, X: Any, table: Table) -> None:
+    if not (model.scale and table.in_memory):
+        model.fit(X)
+        return
+    import pandas
+
+    # With the user's names, which the warnings about scaling then use; later rows are plain arrays.
+    model.fit(pandas.DataFrame(X, columns=table.columns, copy=False))
+    del model.feature_names_in_
+
+
+def _save(draft: Path, summary: Summary, X: Any, options: Options) -> None:
+    from rpca_cli.results.report import write_report
+
+    table, model = summary.table, summary.model
+    notes = check.notes(table, options, model)
+    certificates.save(draft / "certificate.npz", model.standardize(X), model.solution_, notes=notes)
+    tables.write_model(draft, table, model)
+    write_report(draft, summary)
+    with (draft / "summary.json").open("w", encoding="ascii") as file:
+        write_json(summary.facts(), file)

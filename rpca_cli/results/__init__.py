@@ -1,0 +1,1 @@
+"""What a fit found: the tables, the summary, the report and their folder."""

@@ -1,0 +1,121 @@
+"""The report's plots, as SVG. They go into the page as images, in which nothing can run."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from certificates import LLD
+from rpca_cli.phrases import shortened
+from rpca_cli.reading import Table
+from rpca_cli.results.summary import Summary
+from rpca_fast import plots
+
+_FRAMES, _LABELLED = 5, 10
+# Text stays text, so that the browser's fonts draw the scripts that Matplotlib's lack.
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "rpca", "text.usetex": False}
+_STYLE["axes.formatter.limits"] = -7, 9  # a common factor would be written under the legend
+
+
+class Plot(NamedTuple):
+    """One plot before it is drawn."""
+
+    title: str
+    caption: str
+    draw: Callable[..., Any]
+    numbers: Any = None  # if the x axis runs over rows: each one's number as the user counts
+    wide: bool = False
+
+
+def figures(summary: Summary) -> list[tuple[Plot, str]]:
+    """Each plot with its SVG in base64."""
+    drawn = []
+    for plot in _plots(summary):
+        try:
+            drawn.append((plot, _svg(plot)))
+        except (ValueError, ArithmeticError) as error:  # no plot is worth losing the fit for
+            warnings.warn(f"the report lacks the plot '{plot.title}': {error}", stacklevel=1)
+    return drawn
+
+
+def _plots(summary: Summary) -> Iterator[Plot]:
+    table, model, solution = summary.table, summary.model, summary.model.solution_
+    rows, X = summary.findings.plotted()
+    labels = _labels(table, rows)
+    sampled = ""
+    if len(rows) < table.X.shape[0]:
+        sampled = f" Shown are {len(rows):,} rows: a random sample, and the worst."
+    placed = model.outlier_map(X)
+    yield Plot(
+        "Outlier map",
+        f"Rows to the right of or above a cutoff line are flagged.{sampled}",
+        partial(plots.outlier_map, placed, labels=labels, n_labels=_LABELLED),
+    )
+    yield Plot(
+        "Scores",
+        f"The rows as seen along the leading components.{sampled}",
+        partial(plots.scores, model, X, labels=labels, n_labels=_LABELLED),
+        table.numbers(rows) if model.n_components_ == 1 else None,
+    )
+    if table.frame_shape:
+        order = np.argsort(-placed.outlyingness)
+        shown = list(dict.fromkeys([*order[: _FRAMES - 1], order[len(order) // 2]]))
+        yield Plot(
+            "Frames",
+            "The most outlying frames and a typical one, each split into its two parts.",
+            partial(_frames, summary, rows[shown]),
+            wide=True,
+        )
+    else:
+        yield Plot(
+            "Loadings",
+            "The weight of each column in the leading components.",
+            partial(plots.loadings, model, names=[shortened(name, 20) for name in table.columns]),
+        )
+    yield Plot("Scree", "The robust variance along each component.", partial(plots.scree, model))
+    if isinstance(solution.problem, LLD):
+        every = np.arange(len(table.X))
+        yield Plot(
+            "Leverage",
+            "At the optimum no row's leverage in the low-rank part exceeds γ².",
+            partial(plots.leverage, solution, labels=_labels(table, every), n_labels=_LABELLED),
+        )
+    if len(solution.history) > 1 and not model.certificate_.local:
+        yield Plot(
+            "Convergence",
+            "The solver's own estimate of the gap. Only the checker's final figure is certified.",
+            partial(plots.convergence, solution),
+        )
+
+
+def _labels(table: Table, rows: Any) -> list[str]:
+    numbers = table.numbers(rows).tolist()
+    if not table.labels:
+        return list(map(str, numbers))
+    return [f"{n} {shortened(table.labels[i], 16)}" for n, i in zip(numbers, rows, strict=True)]
+
+
+def _frames(summary: Summary, rows: Any, ax: Any) -> None:
+    table = summary.table
+    assert table.frame_shape is not None
+    plots.decomposition(summary.model, table.X, table.frame_shape, rows=rows, ax=ax)
+    ax.set(xlabel="Frame", xticklabels=table.numbers(rows))
+
+
+def _svg(plot: Plot) -> str:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(12, 6.5) if plot.wide else (7, 5), layout="constrained")
+        plot.draw(ax=(ax := figure.add_subplot()))
+        if plot.numbers is not None:
+            ticks = np.unique(np.linspace(0, len(plot.numbers) - 1, 6).round().astype(int))
+            ax.set_xticks(ticks, map(str, plot.numbers[ticks]))
+        file = io.BytesIO()
+        figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
+    return base64.b64encode(file.getvalue()).decode()

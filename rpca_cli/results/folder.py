@@ -1,0 +1,88 @@
+"""The folder of results: claimed before the solve, and filled all at once after it."""
+
+import itertools
+import os
+import re
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rpca_cli.phrases import listed
+from rpca_cli.terminal.progress import on_ctrl_c
+
+RESULTS = (
+    "certificate.npz",
+    "report.html",
+    "summary.json",
+    "outliers.csv",
+    "scores.csv",
+    "components.csv",
+    "center.csv",
+    "low_rank.csv",
+    "low_rank.npy",
+    "corruption.csv",
+    "corruption.npy",
+)
+
+
+def new_name(source: str) -> Path:
+    """NAME-rpca in the working folder, numbered if that is taken."""
+    stem = re.sub(r"\W+", "-", Path(source).name.partition(".")[0]).strip("-")[:60] or "data"
+    names = (f"{stem}-rpca" + (f"-{i}" if i > 1 else "") for i in itertools.count(1))
+    return Path(next(name for name in names if not os.path.lexists(name)))
+
+
+def claim(folder: Path, *, overwrite: bool, source: str | None) -> None:
+    """Refuse a folder that cannot be written, or in which something would be lost."""
+    earlier = _earlier(folder, overwrite)
+    for path in earlier:
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder, where a result would go. Give another --out.")
+        if source and path.exists() and os.path.exists(source) and path.samefile(source):
+            raise ValueError(f"the results would replace the data, {path}. Give another --out.")
+    try:
+        tempfile.TemporaryFile(dir=_nearest(folder)).close()
+    except OSError as error:
+        raise ValueError(
+            f"cannot write to {folder}: {error.strerror}. Give another --out."
+        ) from None
+
+
+@contextmanager
+def filling(folder: Path, *, overwrite: bool) -> Iterator[Path]:
+    """A hidden folder to write in, whose files take their places only if all were written."""
+    draft = _nearest(folder) / f".rpca-{secrets.token_hex(8)}.partial"
+    try:
+        draft.mkdir()
+        yield draft
+        with on_ctrl_c(lambda: None):  # half of each of two fits would be worse than either
+            if not folder.exists():
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                draft.rename(folder)
+                return
+            for path in _earlier(folder, overwrite):
+                path.unlink()
+            for path in draft.iterdir():
+                path.rename(folder / path.name)
+    except OSError as error:
+        raise ValueError(f"cannot write to {folder}: {error.strerror or error}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _earlier(folder: Path, overwrite: bool) -> list[Path]:
+    names = [name for name in RESULTS if os.path.lexists(folder / name)]
+    if names and not overwrite:
+        raise ValueError(
+            f"{folder} already holds results ({listed(names, 3)}). "
+            "Give --overwrite to replace them, or another --out."
+        )
+    return [folder / name for name in names]
+
+
+def _nearest(folder: Path) -> Path:
+    """The folder itself, or else the nearest one above it that exists."""
+    return next(path for path in (folder, *folder.parents) if os.path.lexists(path))

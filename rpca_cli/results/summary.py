@@ -1,0 +1,168 @@
+"""A finished fit, told to programs (`facts`) and to people (`lines`, and the report's words)."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rpca_cli.phrases import counted, figure, quoted, ranges, shortened
+from rpca_cli.reading import Table
+from rpca_cli.results.scored_rows import Findings, Outlier
+from rpca_cli.results.verdicts import bounds_text, certificate_facts, problem_text
+from rpca_fast.numerics.column_medians import column_medians
+
+_MOST_PRINTED = 10
+_DWARFING = 20  # times the spread of the typical column
+
+
+@dataclass(frozen=True)
+class Summary:
+    """``model`` is the fitted estimator; ``folder`` is None if no files are written."""
+
+    table: Table
+    model: Any
+    findings: Findings
+    source: str | None
+    folder: Path | None
+    interrupted: bool
+    warned: list[str]
+
+    def facts(self) -> dict[str, Any]:
+        """The object of --json and summary.json."""
+        model, solution = self.model, self.model.solution_
+        return certificate_facts(model.certificate_) | {
+            "status": str(solution.status),
+            "interrupted": self.interrupted,
+            "method": solution.method,
+            "n_iter": solution.n_iter,
+            "n_samples": self.table.X.shape[0],
+            "n_features": self.table.X.shape[1],
+            "n_missing": self.table.n_missing,
+            "n_components": len(model.components_),
+            "centered": bool(model.center),
+            "scaled": bool(model.scale),
+            "explained_variance": model.explained_variance_,
+            "score_cutoff": model.score_cutoff_,
+            "orthogonal_cutoff": model.orthogonal_cutoff_,
+            "read": self.table.account(),
+            "set_aside": self.table.set_aside,
+            "warnings": self.warned,
+            "out": self.folder and str(self.folder),
+            "n_outliers": len(self.findings.outliers),
+            "outliers": self.findings.outliers,
+        }
+
+    def lines(self) -> list[str]:
+        """The summary for a terminal."""
+        sections = {
+            "Read": self.table.account(),
+            "Model": self.model_lines(),
+            "Result": self.verdict_lines(),
+            "Outliers": [self.outlier_line(), *self._worst_lines()],
+        }
+        if self.folder is not None:
+            sections["Saved"] = [
+                f"{self.folder / 'report.html'}, with the tables and the certificate beside it",
+                f"to re-check: {self.recheck(self.folder)}",
+            ]
+        return [
+            f"{'' if i else heading:<10}{line}"
+            for heading, lines in sections.items()
+            for i, line in enumerate(lines)
+        ]
+
+    def model_lines(self) -> list[str]:
+        """What was fitted, and to what."""
+        model = self.model
+        k = counted(len(model.components_), "component")
+        chosen = " (chosen from the data)" if model.n_components is None else ""
+        share = model.explained_variance_ratio_.sum()
+        steps = [
+            "robustly centred" if model.center else "not centred",
+            "each column scaled by its MAD" if model.scale else "not scaled",
+            *(["each row of length 1"] if getattr(model, "spherize", False) else []),
+        ]
+        return [
+            problem_text(model.solution_.problem),
+            f"{k}{chosen}, with {share:.1%} of the robust variance",
+            f"the data was {', '.join(steps)}",
+            *([] if model.scale else _advice_on_scale(self.table)),
+        ]
+
+    def verdict_lines(self) -> list[str]:
+        """What is proven; the first line is the verdict."""
+        certificate, solution = self.model.certificate_, self.model.solution_
+        lines = [certificate.verdict, bounds_text(certificate)]
+        if not certificate.ok:
+            why = "stopped by Ctrl-C" if self.interrupted else f"status {solution.status}"
+            lines.append(f"{why}: this is the best answer so far, and its bounds still hold")
+        elif self.interrupted:
+            lines.append(
+                "stopped by Ctrl-C: a parameter left to the fit may not be its last choice"
+            )
+        return lines
+
+    def outlier_line(self) -> str:
+        """How many rows were flagged, and which."""
+        outliers, rows = self.findings.outliers, counted(self.table.X.shape[0], "row")
+        if not len(outliers):
+            return f"none among {rows}"
+        return f"{len(outliers):,} of {rows}: {ranges(outliers)}"
+
+    def recheck(self, folder: Path) -> str:
+        """The command that re-checks the certificate in that folder."""
+        path = str(folder / "certificate.npz")
+        words = ["rpca", "check", f"./{path}" if path.startswith("-") else path]
+        if not self.table.in_memory:
+            words += ["--data", self.source or ""]
+        return shlex.join(words)
+
+    def name(self, outlier: Outlier) -> tuple[int, str]:
+        """A flagged row's number and label."""
+        label = self.table.labels[outlier.position] if self.table.labels else ""
+        return int(self.table.numbers(outlier.position)), label
+
+    def _worst_lines(self) -> list[str]:
+        worst = self.findings.worst[:_MOST_PRINTED]
+        if not worst:
+            return []
+        cells = [["row", "label", "x cutoff", "kind", "top columns"]]
+        for outlier in worst:
+            number, label = self.name(outlier)
+            times = figure(outlier.outlyingness)
+            cells.append(
+                [str(number), shortened(label, 24), times, outlier.kind, blame(outlier, 2)]
+            )
+        shown = [j for j in range(len(cells[0])) if any(row[j] for row in cells[1:])]
+        widths = {j: max(len(row[j]) for row in cells) for j in shown}
+        lines = [
+            "  ".join(
+                row[j].rjust(w) if j in (0, 2) else row[j].ljust(w) for j, w in widths.items()
+            )
+            for row in cells
+        ]
+        rest = len(self.findings.outliers) - len(worst)
+        return [line.rstrip() for line in lines] + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
+
+
+def _advice_on_scale(table: Table) -> list[str]:
+    """Name a column that dwarfs the others, as one in other units does."""
+    if not table.in_memory or table.frame_shape:
+        return []
+    sample = table.X[:: 1 + len(table.X) // 2_000]
+    with np.errstate(all="ignore"):
+        spreads = column_medians(np.abs(sample - column_medians(sample)))
+        widest, typical = spreads.max(), np.quantile(spreads, 0.5, method="lower")
+    if not 0 < typical < widest / _DWARFING:
+        return []
+    name = quoted(table.columns[spreads.argmax()])
+    return [f"{name} varies far more than most columns: if units differ, give --scale"]
+
+
+def blame(outlier: Outlier, most: int, width: int = 18) -> str:
+    """The columns that make a row an outlier, such as "Price 80%, Weight 12%"."""
+    first, rest = outlier.columns[:1], outlier.columns[1:most]
+    columns = first + [(name, share) for name, share in rest if share >= 0.1]
+    return ", ".join(f"{shortened(name, width)} {share:.0%}" for name, share in columns)

@@ -1,0 +1,1 @@
+"""The statistics around a solve: standardising, the number of components, and flags."""

@@ -1,0 +1,84 @@
+"""Exact medians of numbers computed from each row, in bounded memory (Floyd and Rivest 1975).
+
+A pass counts the values on either side of a bracket and samples those inside it. The sample gives
+a much narrower bracket, until all that is inside can be gathered. Two or three passes do.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from certificates.toolkit import Array, Sums
+from rpca_fast.estimators.inputs import RowFunction
+
+Fold: TypeAlias = Callable[[Callable[[Array, slice], Sums]], Sums]
+
+GATHERED_CELLS = 2**21
+
+
+def column_medians(values: Array) -> Array:
+    """The median of each column of an array, without its NaN; 0 where there is nothing else."""
+    ordered = np.sort(values.T, axis=1)  # NaN go last
+    known = len(values) - np.isnan(ordered).sum(axis=1)
+    columns = np.arange(len(ordered))
+    middle = ordered[columns, (known - 1) // 2] / 2 + ordered[columns, known // 2] / 2
+    return np.where(known > 0, middle, 0.0)
+
+
+def streamed_medians(fold: Fold, function: RowFunction, shape: tuple[int, int]) -> Array:
+    """The column medians of ``function`` of all blocks, which has this ``shape``, without NaN."""
+    n, width = shape
+    budget = max(GATHERED_CELLS // width, 400)
+    low, high = np.full(width, -np.inf), np.full(width, np.inf)
+    rates, medians = np.full(width, min(budget / n, 1.0)), np.full(width, np.nan)
+    while np.isnan(medians).any():
+        counts, samples = _survey(fold, function, low, high, rates)
+        for j in np.flatnonzero(np.isnan(medians)):
+            low[j], high[j], inside = _narrow(low[j], high[j], counts[:, j], samples[j])
+            rates[j] = min(budget / inside, 1.0) if inside else 0.0
+            if not inside:
+                medians[j] = low[j] / 2 + high[j] / 2
+    return medians
+
+
+def _survey(
+    fold: Fold, function: RowFunction, low: Array, high: Array, rates: Array
+) -> tuple[Any, list[Array]]:
+    """Count the values < low, ≤ low, < high, ≤ high and in all; sample those strictly between."""
+
+    def visit(block: Array, rows: slice) -> Sums:
+        values = function(block)
+        sides = values < low, values <= low, values < high, values <= high, ~np.isnan(values)
+        lots = np.random.default_rng(rows.start).random(len(values))
+        i, j = np.nonzero(sides[2] & ~sides[1] & (lots[:, None] < rates))
+        return np.count_nonzero(sides, axis=1), [(j.astype(np.int32), values[i, j])]
+
+    counts, pieces = fold(visit)
+    columns, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    ends = np.cumsum(np.bincount(columns, minlength=len(low)))
+    return counts, np.split(values[np.argsort(columns, kind="stable")], ends[:-1])
+
+
+def _narrow(low: float, high: float, counts: Any, sample: Array) -> tuple[float, float, float]:
+    """The next bracket for the two middle values, and about how many values lie inside it.
+
+    With none inside, its ends are those two values.
+    """
+    below, start, stop, through, n = counts
+    ranks = np.array([(n - 1) // 2, n // 2])
+    if not n:
+        return 0.0, 0.0, 0
+    if ranks[0] < below:  # the last sample misled
+        return -math.inf, high, stop
+    if ranks[1] >= through:
+        return low, math.inf, n - start
+    inside, known = max(stop - start, 0), np.concatenate([[low], np.sort(sample), [high]])
+    if len(sample) == inside or ranks[1] < start or ranks[0] >= stop:
+        first, last = np.clip(ranks - start + 1, 0, len(known) - 1)
+        return known[first], known[last], 0
+    margin = 2 * math.sqrt(len(sample)) + 1  # four standard deviations
+    places = (ranks - start) / inside * len(sample) + 1 + np.array([-margin, margin])
+    first, last = np.clip(places.round().astype(int), 0, len(known) - 1)
+    return known[first], known[last], inside * (last - first) / (len(sample) + 1)

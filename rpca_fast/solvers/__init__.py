@@ -1,0 +1,1 @@
+"""The algorithms behind the public functions. Nothing here is public."""

@@ -1,0 +1,118 @@
+"""The best feasible points found so far, and the gap between their values."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from certificates.toolkit import UNIT_ROUNDOFF, Array, frobenius, gap_scale, row_norms
+
+from .instance import Instance
+from .thresholding import Factors, beyond_one, spectral_norm
+
+ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave room for rounding
+
+
+class Step(NamedTuple):
+    """One iteration of a method.
+
+    ``residual`` is cheap and roughly proportional to the gap; None asks for the gap itself.
+    ``point`` gives L and the stacked dual Q, neither of which need be feasible. It may be called
+    once, before the next step, and Q is the caller's to overwrite.
+    """
+
+    residual: float | None
+    point: Callable[[], tuple[Factors, Array]]
+
+
+class Bounds:
+    """Holds the best L, and the best feasible dual as ``dual[0]`` = Y and ``dual[-1]`` = Z."""
+
+    def __init__(self, instance: Instance, tol: float) -> None:
+        X, (b, _, a, _) = instance.X, instance.penalty
+        n, p = X.shape
+        self.instance, self.tol = instance, tol
+        self.size = min(1 + a, b) * frobenius(X)
+        self.L = Factors(np.empty((n, 0)), np.empty((0, p)), 0.0)
+        self.upper = instance.value(self.L)
+        self.dual, self.lower = np.zeros((instance.n_terms, n, p)), 0.0
+
+    @property
+    def scale(self) -> float:
+        """What the checker will divide the gap by."""
+        return gap_scale(self.upper, self.size)
+
+    @property
+    def gap(self) -> float:
+        """The relative gap."""
+        return max(self.upper - self.lower, 0) / self.scale
+
+    def residual(self, change: float, mu: float, L: Factors) -> float | None:
+        """A splitting method's ``change`` as a `Step`'s residual; None if it is mere rounding."""
+        return change * math.sqrt(mu / self.scale) if change > UNIT_ROUNDOFF * L.nuclear else None
+
+    def parts(self, rows: slice) -> Array:
+        """These rows of the best dual, as its parts Q."""
+        return np.diff(self.dual[:, rows], axis=0, prepend=0)
+
+    def offer(self, L: Factors, Q: Array) -> None:
+        """Keep either point if it improves its bound."""
+        self.offer_primal(L)
+        self.offer_dual(Q)
+
+    def offer_primal(self, L: Factors) -> None:
+        """Keep L if it improves the upper bound."""
+        if (value := self.instance.value(L)) < self.upper:
+            self.L, self.upper = L, value
+
+    def offer_dual(self, Q: Array, polish: bool = True) -> None:
+        """Make Q feasible in place, and keep a copy if it improves the lower bound.
+
+        Dividing Q by ‖Z‖₂ costs that share of the whole objective. Polishing shrinks only the
+        directions in which Z is too long, which is far cheaper where they carry little of X.
+        """
+        instance, (b, entrywise, a, _) = self.instance, self.instance.penalty
+        for rows in instance.blocks:
+            instance.clip(instance.hide(Q[0, rows], rows), b)
+            if a:
+                np.add(instance.clip(Q[1, rows], a), Q[0, rows], out=Q[1, rows])
+        feasible = False
+        if polish and len(Q[0]) >= Q.shape[2]:
+            # A contraction from the right cannot lengthen a row, but it can an entry.
+            feasible = not entrywise and instance.observed is None
+            s, long = beyond_one(Q[-1], expected=len(self.L.components))
+            cut = (long * (1 - 1 / s)).T
+            for rows in instance.blocks:
+                Q[:, rows] -= Q[:, rows] @ long @ cut
+                if not feasible:
+                    instance.clip(instance.hide(Q[0, rows], rows), b)
+        shrink = 1.0 if feasible else max(1, spectral_norm(Q[-1]))
+        if (value := instance.dual_value(Q[0]) / shrink) > self.lower:
+            self.lower = value
+            np.divide(Q, shrink, out=self.dual)
+
+
+def dual_at_zero(instance: Instance) -> Array:
+    """The dual that proves L = 0 optimal, if it is and X has no cell that is zero."""
+    X, (b, _, a, eta) = instance.X, instance.penalty
+    sizes = instance.cells(X)
+    level = instance.noise_level(sizes) if eta else 0.0
+    Q = np.empty((instance.n_terms, *X.shape))
+    np.divide(X, sizes.clip(max(level, 1e-150), out=sizes), out=Q[0])
+    if a:
+        np.multiply(Q[0], -min(a, b) * (1 - ROOM), out=Q[1])
+    Q[0] *= b * (1 - ROOM)
+    return Q
+
+
+def point_without_corruption(instance: Instance) -> tuple[Factors, Array]:
+    """L = X, and the dual that proves it optimal if b ≥ 1 + a."""
+    X, a = instance.X, instance.penalty.a
+    L = Factors.of(X)
+    Z = (L.scores / np.maximum(row_norms(L.scores.T), 1e-150)) @ L.components
+    if not a:
+        return L, Z[None]
+    Z *= max(0, 1 - ROOM * a * len(X) ** 0.5)
+    pull = X * ((1 - ROOM) * a / np.maximum(row_norms(X), 1e-150))[:, None]
+    return L, np.stack([Z + pull, -pull])

@@ -1,0 +1,171 @@
+"""Run a method on one problem: reduce the data, watch the gap, and hand over the answer."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from certificates import DecompositionSolution
+from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Rows, svd
+from rpca_fast.numerics.row_space import RowSpace
+from rpca_fast.solvers.monitor import Callback, Monitor, generator
+
+from .bounds import Bounds, Step, dual_at_zero, point_without_corruption
+from .instance import Instance
+from .method_choice import steps_of
+from .thresholding import Factors, thin_svd
+
+DEFAULT_MAX_ITER = 10_000
+
+
+def decompose(
+    problem: Decomposition,
+    rows: Rows,
+    *,
+    method: str,
+    tol: float,
+    max_iter: int | None,
+    time_limit: float | None,
+    random_state: Any,
+    warm_start: DecompositionSolution | None,
+    callback: Callback | None,
+) -> DecompositionSolution:
+    """Solve ``problem`` by the named method. The public functions document the arguments."""
+    max_iter = DEFAULT_MAX_ITER if max_iter is None else max_iter
+    monitor = Monitor(
+        problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
+    )
+    rng, start = generator(random_state), monitor.warm(warm_start)
+    with monitor.threads():
+        candidate = _search(problem, monitor, rng, start)
+        return monitor.finish(lambda: candidate)
+
+
+def _search(
+    problem: Decomposition,
+    monitor: Monitor[DecompositionSolution],
+    rng: np.random.Generator,
+    start: DecompositionSolution | None,
+) -> DecompositionSolution:
+    """Return the best point found. The working arrays are freed before the checker needs room."""
+    frame = _Frame(problem, monitor.rows)
+    bounds = Bounds(frame.instance, monitor.tol)
+    if bounds.upper:
+        bounds.offer_dual(dual_at_zero(frame.instance), polish=False)
+    if start is not None:
+        bounds.offer(*frame.enter(start))
+    if frame.corruption_never_pays and frame.instance.is_plain:
+        bounds.offer(*point_without_corruption(frame.instance))
+    if not monitor.promising(bounds.lower, bounds.upper, bounds.size):
+        _follow(steps_of(monitor, bounds, rng, warm=start is not None), bounds, monitor)
+    elif monitor.method == "auto":
+        monitor.method = "admm"
+    L = thin_svd(bounds.L) if frame.corruption_never_pays else _trimmed(bounds)
+    return frame.leave(L, bounds.dual)
+
+
+def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> None:
+    """Take steps until the gap closes or a limit is reached.
+
+    The bounds cost more than a step. They are computed when the step's residual, scaled by how it
+    last compared with the gap, says that the gap may have closed, and otherwise ever more rarely.
+    """
+    gap_per_residual, due, earliest, misses = 0.1, 10, 0, 0
+    unseen: Callable[[], tuple[Factors, Array]] | None = None
+    while monitor.running():
+        if (step := next(steps, None)) is None:
+            monitor.give_up()
+            return
+        unseen = step.point
+        k, residual = monitor.n_iter, step.residual
+        hopeful = residual is not None and residual * gap_per_residual <= monitor.tol
+        if residual is None or k >= (earliest if hopeful else due):
+            bounds.offer(*unseen())
+            misses += hopeful
+            unseen, earliest, due = None, k + min(misses, 1 + k // 8), k + max(10, k // 3)
+            gap_per_residual = 0.8 * bounds.gap / residual if residual else gap_per_residual
+        if monitor.promising(bounds.lower, bounds.upper, bounds.size):
+            return
+        if bounds.lower >= bounds.upper:  # crossed by rounding
+            monitor.give_up()
+    if unseen is not None:
+        bounds.offer(*unseen())
+
+
+def _trimmed(bounds: Bounds) -> tuple[Array, Array, Array]:
+    """The best L as a thin SVD, less any tiny singular values that the gap can do without."""
+    U, s, Vt = thin_svd(bounds.L)
+    tol = bounds.tol
+    highest = bounds.lower + 0.95 * tol * bounds.scale
+    for tiny in (math.sqrt(tol) / 10, tol, 1e-13):
+        r = int(np.count_nonzero(s > tiny * s.max(initial=0)))
+        if r == len(s):
+            break
+        if bounds.instance.value(Factors(U[:, :r] * s[:r], Vt[:r], float(s[:r].sum()))) <= highest:
+            return U[:, :r], s[:r], Vt[:r]
+    return U, s, Vt
+
+
+class _Frame:
+    """The way between the caller's data and the tall instance that the methods work on.
+
+    Wide data is transposed for PCP, and otherwise taken into its row space if no entry is missing.
+    """
+
+    def __init__(self, problem: Decomposition, rows: Rows) -> None:
+        self._problem, self._rows = problem, rows
+        b, entrywise, a, eta = problem.penalty
+        penalty = problem.penalty._replace(eta=min(eta / rows.unit, 2.0**200))
+        self._given = Instance(rows.array, penalty, rows.observed)
+        self._transposed = entrywise and rows.wide
+        self._space = None if entrywise or rows.observed is not None else RowSpace(rows)
+
+        # No cell of a feasible Y is longer than 1 + a, so a larger b changes nothing but the scale.
+        self.corruption_never_pays = b >= 1 + a
+        self.instance = Instance(
+            np.ascontiguousarray(self._space.coordinates if self._space else self._in(rows.array)),
+            penalty._replace(b=min(b, 2 + a)),
+            None if rows.observed is None else np.ascontiguousarray(self._in(rows.observed)),
+        )
+
+    def _in(self, A: Any) -> Any:
+        return A.T if self._transposed else self._space.project(A) if self._space else A
+
+    def _out(self, A: Array) -> Array:
+        return A.T if self._transposed else self._space.lift(A) if self._space else A
+
+    def enter(self, start: DecompositionSolution) -> tuple[Factors, Array]:
+        """An earlier solution as a point of the instance."""
+        if start.dual.shape != self._rows.shape:
+            raise ValueError(
+                f"warm_start is for data of shape {start.dual.shape}, but X is {self._rows.shape}"
+            )
+        s = start.singular_values / self._rows.unit
+        L = Factors(start.left * s, start.components, float(s.sum()))
+        L = L.transposed() if self._transposed else L._replace(components=self._in(L.components))
+        Y = self._in(start.dual)
+        Z = Y if start.spectral_dual is None else self._in(start.spectral_dual)
+        return L, np.array([Y, Z - Y][: self.instance.n_terms], order="C")
+
+    def leave(self, L: tuple[Array, Array, Array], dual: Array) -> DecompositionSolution:
+        """The thin SVD of L and the dual (Y, Z) as a solution for the caller's data."""
+        U, s, Vt = L
+        if self.corruption_never_pays and not self.instance.is_plain:
+            # What corruption is left costs less as a part of L.
+            U, s, Vt = svd(U * s @ Vt + self.instance.corruption(U * s @ Vt))
+        if self.corruption_never_pays:
+            r = np.count_nonzero(s > 8 * UNIT_ROUNDOFF * s.max(initial=0))
+            U, s, Vt = U[:, :r], s[:r], Vt[:r]
+        U, Vt = (Vt.T, U.T) if self._transposed else (U, self._out(Vt))
+        corruption = self._given.corruption(U @ (s[:, None] * Vt))
+        corruption *= self._rows.unit
+        return DecompositionSolution(
+            problem=self._problem,
+            left=U,
+            singular_values=s * self._rows.unit,
+            components=Vt,
+            corruption=corruption,
+            dual=np.ascontiguousarray(self._out(dual[0])),
+            spectral_dual=self._out(dual[1]) if len(dual) > 1 else None,
+        )

@@ -1,0 +1,1 @@
+"""The data and the cases that solvers are tested on."""

@@ -1,0 +1,44 @@
+"""A failing case on disk: a .npz with the data and a JSON header, and no pickle."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+
+from certificates.data.validation import as_matrix, tolerance
+from certificates.storage import archive
+
+from .cases import Case, require_small
+
+FORMAT = "certified-rpca case 1"
+MAX_BYTES = 2**20
+
+
+def save(folder: Path, case: Case, tol: float) -> Path:
+    """Write the case under a name made from its content, so that no other is overwritten."""
+    header = {"format": FORMAT, "model": case.model, "parameters": case.parameters, "tol": tol}
+    digest = hashlib.sha256(f"{case!r} {tol}".encode()).hexdigest()[:10]
+    path = folder / f"{case.model}-{digest}.npz"
+    folder.mkdir(parents=True, exist_ok=True)
+    archive.write(path, {"header": np.array(json.dumps(header)), "X": case.X})
+    return path
+
+
+def load(path: Path) -> tuple[Case, float]:
+    """Return the case and the tolerance at which it failed."""
+    try:
+        arrays = archive.read(path, MAX_BYTES)
+        header = json.loads(arrays["header"].item())
+        if header["format"] != FORMAT:
+            raise ValueError(f"its format is {header['format']!r}")
+        case = Case(header["model"], as_matrix(arrays["X"]), header["parameters"])
+        require_small(case)
+        return case, tolerance(header["tol"])
+    except archive.CertificateFileError:
+        cause = "it is damaged, too large, or not a .npz of plain arrays"
+    except KeyError as error:
+        cause = f"{error} is missing"
+    except (ValueError, TypeError) as error:
+        cause = str(error)
+    raise ValueError(f"{path} is not a case saved by the conformance suite: {cause}")
