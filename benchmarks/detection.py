@@ -1,4 +1,4 @@
-"""How well each estimator finds outliers and subspaces: the tables of docs/choosing.md.
+"""How well each estimator finds outliers and subspaces: the tables of docs/outliers.md.
 
 python -m benchmarks.detection [FOLDER]     FOLDER holds the public data sets (or $RPCA_DATA)
 """

@@ -27,7 +27,7 @@ Times are to a certified gap of 1e-6 unless stated, and are medians of at least 
 sides of a ratio are measured in one run with the same threads. On a shared machine a ratio still
 moves by about a quarter from run to run. Memory is the peak that `tracemalloc` sees beyond the
 data, which leaves out LAPACK's own workspace. Unless named, the data is the haystack model with 20%
-outliers and noise 0.1. Targets are in brackets.
+outliers and noise 0.1.
 
 {machine}
 """

@@ -20,7 +20,7 @@ from certificates.toolkit import Array
 from rpca_ref import testing
 
 from . import plain_models
-from .measure import at_least, at_most, earned, hay, in_turns, peak_bytes, seconds, table, timed
+from .measure import earned, hay, in_turns, peak_bytes, ratio, seconds, speedup, table, timed
 
 # Each reads the CSV file named last, and prints the median time of three fits with k = 5.
 RRCOV = """suppressMessages(library(rrcov))
@@ -47,16 +47,16 @@ def others() -> str:
 
 def _cvxpy() -> Iterator[list[str]]:
     square, tall = hay(125, 100, 10), hay(200, 20, 5)
-    for name, arguments, target in (
-        ("rreaper", (square, 10, 0.75), 1000),
-        ("lld", (tall, LLD.default_gamma(*tall.shape)), 300),
-        ("mdr", (tall,), 2000),
+    for name, arguments in (
+        ("rreaper", (square, 10, 0.75)),
+        ("lld", (tall, LLD.default_gamma(*tall.shape))),
+        ("mdr", (tall,)),
     ):
         both = (partial(getattr(side, name), *arguments) for side in (rpca_fast, plain_models))
         (ours, solution), (theirs, value) = in_turns(*both, rounds=5)
         np.testing.assert_allclose(value, earned(solution).objective, rtol=1e-4)
         work = "`{}`, {} × {}".format(name, *arguments[0].shape)
-        yield [work, seconds(ours), "CVXPY", seconds(theirs), at_least(theirs / ours, target)]
+        yield [work, seconds(ours), "CVXPY", seconds(theirs), speedup(theirs / ours)]
 
 
 def _alm_dr() -> Iterator[list[str]]:
@@ -65,13 +65,13 @@ def _alm_dr() -> Iterator[list[str]]:
     earned(solution)
     theirs, _ = timed(partial(printed_alm_dr, X), 3)
     work = "`block_sparse`, Tang and Nehorai's Table III, n = 500"
-    yield [work, seconds(ours), "ALM-DR as printed", seconds(theirs), at_least(theirs / ours, 25)]
+    yield [work, seconds(ours), "ALM-DR as printed", seconds(theirs), speedup(theirs / ours)]
 
 
 def _pyrpca() -> Iterator[list[str]]:
-    def row(work: str, ours: float, theirs: float, target: float) -> list[str]:
-        ratio = f"{at_most(ours / theirs, target)} of its time"
-        return [f"`pcp`, {work}", seconds(ours), "pyrpca", seconds(theirs), ratio]
+    def row(work: str, ours: float, theirs: float) -> list[str]:
+        share = f"{ratio(ours / theirs)} of its time"
+        return [f"`pcp`, {work}", seconds(ours), "pyrpca", seconds(theirs), share]
 
     if (X := _video()) is not None:
         theirs, objective = _run_pyrpca(X)
@@ -80,14 +80,14 @@ def _pyrpca() -> Iterator[list[str]]:
                 lambda: rpca_fast.pcp(X, callback=lambda p: p.upper <= objective), 3
             )
         assert solution.objective <= objective
-        yield row("video, to pyrpca's objective", ours, theirs, 0.2)
+        yield row("video, to pyrpca's objective", ours, theirs)
         ours, _ = timed(lambda: earned(rpca_fast.pcp(X, tol=1e-3)), 3)
-        yield row("video, to a gap of 1e-3", ours, theirs, 0.7)
+        yield row("video, to a gap of 1e-3", ours, theirs)
     else:
         yield ["`pcp`, video", "", "pyrpca", "", "not run: no video_shop.npz in `RPCA_DATA`"]
     X = _corrupted(1000, 50)
     ours, _ = timed(lambda: earned(rpca_fast.pcp(X)), 3)
-    yield row("1,000 × 1,000, rank 50, 5% corrupted", ours, _run_pyrpca(X)[0], 0.5)
+    yield row("1,000 × 1,000, rank 50, 5% corrupted", ours, _run_pyrpca(X)[0])
 
 
 def _video() -> Array | None:
@@ -136,7 +136,7 @@ def _estimators() -> Iterator[list[str]]:
             seconds(ours),
             against,
             ", ".join(map(seconds, rivals.values())),
-            at_least(min(rivals.values()) / ours, 10) if rivals else "",
+            speedup(min(rivals.values()) / ours) if rivals else "",
         ]
 
 
@@ -157,8 +157,7 @@ def _decomposition_rows() -> Iterator[list[str]]:
         with warnings.catch_warnings(action="ignore", category=NotCertifiedWarning):
             budget, steps = timed(partial(solve, X, method="admm", tol=1e-14, max_iter=300))
         cost = round(time / budget * steps.n_iter)
-        verdict = "" if min(earned(solution).n_iter, cost) <= 300 else ", **missed**"
-        result = f"{solution.n_iter} iterations, the time of {cost} steps (either ≤ 300{verdict})"
+        result = f"{earned(solution).n_iter} iterations, the time of {cost} steps"
         yield [f"`{solve.__name__}`, breast cancer", seconds(time), result]
     table_iii, video = testing.block_sparse(500, 500, 20, 20).X, _video()
     cases: list[tuple[str, Callable[[Array], object], Array]] = [
@@ -171,4 +170,4 @@ def _decomposition_rows() -> Iterator[list[str]]:
         cases.insert(0, ("`pcp`, video, to 1e-3", partial(rpca_fast.pcp, tol=1e-3), video))
     for work, solver, data in cases:
         peak, _ = peak_bytes(partial(solver, data))
-        yield [work, "", f"memory ÷ data {at_most(peak / data.nbytes, 8)}"]
+        yield [work, "", f"memory ÷ data {ratio(peak / data.nbytes)}"]

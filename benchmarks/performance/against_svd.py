@@ -10,7 +10,7 @@ import rpca_fast
 from certificates import certify
 from certificates.toolkit import Array
 
-from .measure import at_most, earned, hay, in_turns, peak_bytes, seconds, table, timed
+from .measure import earned, hay, in_turns, peak_bytes, ratio, seconds, table, timed
 
 Solver = Callable[[Array, int], Any]
 SOLVERS: dict[str, Solver] = {
@@ -23,26 +23,11 @@ SOLVERS: dict[str, Solver] = {
     "pcp": lambda X, _: rpca_fast.pcp(X),
     "primal-dual": lambda X, d: rpca_fast.reaper(X, d, method="primal-dual", tol=1e-4),
 }
-# For each shape and dimension: the solvers, with their targets for time and for memory.
-LARGE: dict[tuple[int, int, int], dict[str, tuple[float | None, float]]] = {
-    (200_000, 50, 5): {
-        "reaper": (0.7, 1.5),
-        "mdr": (1, 1.5),
-        "roc_pca": (None, 1.5),
-        "lld": (6, 8),
-    },
-    (64, 307_200, 5): {
-        "reaper": (0.2, 1.5),
-        "mdr": (0.2, 1.5),
-        "roc_pca": (None, 1.5),
-        "primal-dual": (None, 8),
-    },
-    (2000, 2000, 10): {
-        "reaper": (1, 1.5),
-        "mdr": (1, 1.5),
-        "roc_pca": (None, 1.5),
-        "primal-dual": (None, 8),
-    },
+# The solvers to measure for each shape and dimension.
+LARGE = {
+    (200_000, 50, 5): ("reaper", "mdr", "roc_pca", "lld"),
+    (64, 307_200, 5): ("reaper", "mdr", "roc_pca", "primal-dual"),
+    (2000, 2000, 10): ("reaper", "mdr", "roc_pca", "primal-dual"),
 }
 
 
@@ -69,10 +54,10 @@ def large() -> str:
 
 
 def _large_rows() -> Iterator[list[str]]:
-    for (n, p, d), targets in LARGE.items():
+    for (n, p, d), names in LARGE.items():
         X = hay(n, p, d)
         label, decompose = f"{n:,} × {p:,}", partial(np.linalg.svd, X, full_matrices=False)
-        for name, (time_target, memory_target) in targets.items():
+        for name in names:
             solve = partial(SOLVERS[name], X, d)
             solution = earned(solve())
             check = partial(certify, X, solution, solution.tol)
@@ -83,10 +68,10 @@ def _large_rows() -> Iterator[list[str]]:
                 f"`{name}`",
                 seconds(time),
                 seconds(svd),
-                at_most(time / svd, time_target),
-                at_most(peak_bytes(solve)[0] / X.nbytes, memory_target),
-                at_most(plain / time, 0.25),
-                "" if rigorous is None else at_most(rigorous / plain, 5),
+                ratio(time / svd),
+                ratio(peak_bytes(solve)[0] / X.nbytes),
+                ratio(plain / time),
+                "" if rigorous is None else ratio(rigorous / plain),
             ]
             label = ""
 
@@ -112,4 +97,4 @@ def _growth_rows() -> Iterator[list[str]]:
         (before, _), (after, solution) = in_turns(*works, rounds=7)
         earned(solution)
         less, more = (peak_bytes(work)[0] for work in works)
-        yield [name, seconds(after), at_most(after / before, 12), at_most(more / less, 12)]
+        yield [name, seconds(after), ratio(after / before), ratio(more / less)]

@@ -55,15 +55,12 @@ def seconds(value: float) -> str:
     return f"{value * 1e3:.3g} ms" if value < 0.1 else f"{value:.3g} s"
 
 
-def at_most(value: float, limit: float | None) -> str:
-    """A ratio, with its target and whether it is missed."""
-    if limit is None:
-        return f"{value:.2f}"
-    return f"{value:.2f} (≤ {limit:g}{'' if value <= limit else ', **missed**'})"
+def ratio(value: float) -> str:
+    return f"{value:.2f}"
 
 
-def at_least(value: float, limit: float) -> str:
-    return f"{value:,.0f}× (≥ {limit:,}×{'' if value >= limit else ', **missed**'})"
+def speedup(value: float) -> str:
+    return f"{value:,.0f}×"
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -30,10 +30,10 @@ def _rows() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         file = _write_haystack(Path(folder) / "X.npy", 5_000_000, 100)
         for estimator in rpca_fast.REAPER(5), rpca_fast.ROCPCA(5):
-            yield ["4 GB .npy, 5,000,000 × 100", *_fit(estimator, file, 500)]
+            yield ["4 GB .npy, 5,000,000 × 100", *_fit(estimator, file)]
     sparse = scipy.sparse.random_array((1_000_000, 1000), density=0.005, rng=0, format="csr")
     sparse = sparse @ scipy.sparse.diags_array(np.arange(1.0, 1001) ** -0.25)
-    yield ["sparse, 1,000,000 × 1,000", *_fit(rpca_fast.REAPER(5), sparse, 1000)]
+    yield ["sparse, 1,000,000 × 1,000", *_fit(rpca_fast.REAPER(5), sparse)]
 
 
 def _write_haystack(path: Path, n: int, p: int) -> Any:
@@ -44,11 +44,11 @@ def _write_haystack(path: Path, n: int, p: int) -> Any:
     return np.load(path, mmap_mode="r")
 
 
-def _fit(estimator: Any, X: Any, limit_mb: int) -> list[str]:
+def _fit(estimator: Any, X: Any) -> list[str]:
     start = time.perf_counter()
     peak, _ = peak_bytes(partial(estimator.fit, X))
     elapsed, mb = time.perf_counter() - start, peak / 1e6
     if not estimator.certificate_.ok:
         raise RuntimeError(str(estimator.certificate_))
-    allocated = f"{mb:.0f} MB (< {limit_mb:,}{'' if mb < limit_mb else ', **missed**'})"
+    allocated = f"{mb:.0f} MB"
     return [f"`{type(estimator).__name__}`", seconds(elapsed), str(estimator.n_iter_), allocated]

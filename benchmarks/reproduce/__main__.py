@@ -43,7 +43,7 @@ python -m benchmarks.reproduce --data FOLDER    # or set RPCA_DATA; --quick make
 ```
 
 `FOLDER` holds the [public data sets](testing.md). An experiment whose file is missing is left out.
-Every convex fit is certified to a gap of 1e-6 or less; the [baselines](reaper.md#baselines) are
+Every convex fit is certified to a gap of 1e-6 or less; the [baselines](methods.md#baselines) are
 not. Run times are on the [performance page](performance.md)."""
 
 

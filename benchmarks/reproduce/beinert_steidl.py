@@ -120,7 +120,7 @@ def table_2(setting: Setting) -> Iterator[str]:
     yield (
         "Again the figures are those of noise 0.01, but without the paper's small lead for rREAPER."
         "\nTheorem 2's "
-        "[recovery bound](reaper.md#the-recovery-bound) is "
+        "[recovery bound](methods.md#the-recovery-bound) is "
         f"{check.limit:.0f} on the first draw, where the error is\n{check.value:.3f}: "
         "as the paper says, it is pessimistic."
     )
