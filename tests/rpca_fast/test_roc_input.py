@@ -73,9 +73,10 @@ def test_one_huge_outlier_does_not_cost_the_fit_of_the_rest(name):
     with pytest.warns(DominantRowsWarning):
         trimmed = SOLVERS[name](far, 2, 4, eta=0)
     assert trimmed.objective == pytest.approx(rpca_ref.roc_pca(X, 2, 3, eta=0).objective)
-    # With a ridge the outlier takes one direction, and the rest are fitted across it.
+    # With a ridge the outlier takes one direction, and the rest are fitted across it. That has
+    # several local minima, and three starts find the best only half the time: take the default.
     with pytest.warns((DominantRowsWarning, NotCertifiedWarning)) as caught:
-        ridged = SOLVERS[name](far, 3, 3)
+        ridged = (partial(roc_pca, method=name) if name in METHODS else SOLVERS[name])(far, 3, 3)
     assert len(caught) == 1 + (name == "oracle")  # whose gap rounding holds open
     across = rpca_ref.roc_pca(X - X.mean(axis=1, keepdims=True), 2, 3)
     assert ridged.objective == pytest.approx(across.objective, 1e-3)
