@@ -5,7 +5,7 @@ other; `certify` repairs both into feasible points and evaluates them.
 """
 
 from .block_sparse import BlockSparse
-from .certificate import Certificate, Check
+from .certificate import Certificate
 from .checker import certify
 from .decomposition import DecompositionSolution
 from .judging.verdict import Verdict, judge
@@ -16,7 +16,7 @@ from .reaper import REAPER, RREAPER, SubspaceSolution
 from .reaper.recovery import check_recovery, recovery_bound
 from .roc_pca import ROCPCA, ROCSolution
 from .rows import Standardized
-from .solution import Problem, Solution, Status
+from .solution import Check, Problem, Solution, Status
 from .storage.archive import CertificateFileError
 from .storage.file import load, read_header, save
 from .termination import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning

@@ -3,25 +3,10 @@
 import html
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from .solution import Problem
-
-
-@dataclass(frozen=True)
-class Check:
-    """One named condition: it passes if the measured ``value`` is at most ``limit``."""
-
-    name: str
-    value: float
-    limit: float
-    note: str = ""
-
-    @property
-    def passed(self) -> bool:
-        """False for a value or limit that is NaN, too."""
-        return bool(self.value <= self.limit)
+from .solution import Check as Check  # released pickles look for it here
+from .solution import Problem
 
 
 def interval_text(lower: float, upper: float, digits: int = 10) -> str:
@@ -40,7 +25,7 @@ class Certificate:
     A ``local`` certificate shows a stationary point of a non-convex problem, not an optimum.
     """
 
-    problem: "Problem[Any]"
+    problem: Problem[Any]
     objective: float
     lower: float
     upper: float

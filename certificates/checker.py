@@ -33,23 +33,7 @@ def certify(
             f"certify takes a Solution, not {type(solution).__name__}; "
             "certificates.judge takes a plain array"
         )
-    found = examine(solution.problem.read(X), solution, tolerance(tol), rigorous)
-    certificate = found.certificate
-    if found.scale is None:
-        return certificate
-    overclaim = largest(
-        _minus(solution.lower, certificate.lower), _minus(certificate.upper, solution.upper), 0
-    )
-    misstated = abs(_minus(solution.objective, certificate.objective))
-    gap = solution.gap
-    if solution.status == Status.OPTIMAL:
-        gap = -math.inf if certificate.local else -largest(-gap, -solution.tol)
-    claims = (
-        Check("stated objective", misstated / found.scale, FEASIBILITY),
-        Check("stated bounds", overclaim / found.scale, certificate.tol),
-        Check("stated gap and status", largest(_minus(certificate.gap, gap), 0), certificate.tol),
-    )
-    return replace(certificate, checks=certificate.checks + claims)
+    return examine(solution.problem.read(X), solution, tolerance(tol), rigorous).of(solution)
 
 
 def _minus(a: float, b: float) -> float:
@@ -62,6 +46,23 @@ class Finding(NamedTuple):
     certificate: Certificate
     repaired: Any
     scale: float | None  # the gap's denominator in the caller's units; None if nothing was bounded
+
+    def of(self, solution: Solution) -> Certificate:
+        """The certificate, with checks of what ``solution`` states."""
+        found, _, scale = self
+        if scale is None:
+            return found
+        over = largest(_minus(solution.lower, found.lower), _minus(found.upper, solution.upper), 0)
+        misstated = abs(_minus(solution.objective, found.objective))
+        gap = solution.gap
+        if solution.status == Status.OPTIMAL:
+            gap = -math.inf if found.local else -largest(-gap, -solution.tol)
+        claims = (
+            Check("stated objective", misstated / scale, FEASIBILITY),
+            Check("stated bounds", over / scale, found.tol),
+            Check("stated gap and status", largest(_minus(found.gap, gap), 0), found.tol),
+        )
+        return replace(found, checks=found.checks + claims)
 
 
 def examine(rows: Rows, solution: S, tol: float, rigorous: bool = False) -> Finding:

@@ -26,12 +26,12 @@ from .arithmetic.rounding import (
     largest,
     row_norms,
 )
-from .certificate import Check
 from .data.validation import Array
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
     Assessment,
+    Check,
     Malformed,
     Problem,
     Solution,

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arithmetic.rounding import row_norms
-from .certificate import Check
 from .data.validation import Array, real, weight
 from .decomposition import Decomposition, Penalty
+from .solution import Check
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ import numpy as np
 from .arithmetic import krylov
 from .arithmetic.linalg import signs, symmetrize
 from .arithmetic.rounding import PLAIN, UNIT_ROUNDOFF, Arithmetic, largest, row_norms
-from .certificate import Check
-from .data.sources import Peak, Product, Sums
+from .data.sums import Peak, Product, Sums
 from .data.validation import Array, count, real
 from .rows import Rows
 from .solution import (
     FEASIBILITY,
     Assessment,
+    Check,
     Malformed,
     Problem,
     Solution,

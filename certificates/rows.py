@@ -1,22 +1,26 @@
-"""The data as solvers and the checker see it: validated once, then read in blocks of rows."""
+"""The data, as one object from its opening to the last pass over it."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from .arithmetic.linalg import PANEL
 from .data import sources
-from .data.sources import Peak, Sums
-from .data.validation import Array, as_matrix, place, require_table
+from .data.opening import open_source
+from .data.sources import InMemory, Source
+from .data.sums import Peak, Sums, Visitor
+from .data.validation import Array, require_finite
 
 # Data whose longest row lies in this range is used as it is; other data in units of a power of two.
 SAFE_NORMS = 2.0**-64, 2.0**64
 WIDEST_STREAM = 10_000  # a streamed pass adds up p × p matrices
+LARGEST_BLOCK = 2**22  # cells; below it, a block is at least as high as a panel of such a matrix
+LIGHT_BLOCK = 2**17  # cells, for a pass that makes no temporaries to keep in the cache
+EXPONENT_BIAS = 1075  # makes the binary exponent of every positive float positive
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,13 @@ class Standardized:
 
     def apply(self, block: Any) -> Array:
         """Standardise some rows of the data."""
-        return _standardize(block, self.center, self.scale)
+        values = sources.dense(block)
+        if self.center is not None:
+            values = values - self.center
+        return values if self.scale is None else values / self.scale
 
 
-def _standardize(block: Any, center: Array | None, scale: Array | None) -> Array:
-    values = sources.dense(block)
-    if center is not None:
-        values = values - center
-    return values if scale is None else values / scale
-
-
-@dataclass(frozen=True)
-class Sizes:
+class Sizes(NamedTuple):
     """How large the data is, in working units. Missing cells count as zero."""
 
     row_sum: float  # ‖X‖₂,₁
@@ -51,77 +50,98 @@ class Sizes:
     typical_row: float  # the median norm of the non-zero rows, to a factor of √2
 
 
-class Rows:
-    """An n × p matrix from any source, in working units: the caller's values over ``unit``.
+class _Working(NamedTuple):
+    """A source, and how its blocks become working units."""
 
-    ``unit`` is a power of two, so the division is exact. It is 1 unless squares of the data could
-    overflow or vanish. Missing cells read as zero, and ``observed`` marks the others.
+    source: Source
+    frame: Standardized = Standardized(None)
+    unit: float = 1.0
+    observed: Any = None
+
+    def fold(self, visit: Visitor, height: int) -> Sums:
+        frame, unit = self.frame, self.unit
+
+        def in_units(block: Any, rows: slice) -> Sums:
+            return visit(frame.apply(block) if unit == 1 else frame.apply(block) / unit, rows)
+
+        return self.source.fold(in_units, height)
+
+    def scan(self, visit: Visitor) -> Sums:
+        return self.fold(visit, self.source.height(LIGHT_BLOCK))
+
+
+class Rows:
+    """An n × p matrix from any source, standardised by ``frame``. Opening it reads nothing.
+
+    Solvers and the checker see it in working units: the caller's values over ``unit``, a power of
+    two, so that the division is exact. It is 1 unless squares of the data could overflow or vanish.
+    Missing cells read as zero there, and ``observed`` marks the others. `derive` and `export` keep
+    the caller's units and NaN.
     """
 
     def __init__(self, X: Any, *, missing: bool = False) -> None:
         given = X if isinstance(X, Standardized) else Standardized(X)
-        data = _open(given.data)
-        n, p = _shape(data)
-        frame = _per_column("center", given.center, p), _per_column("scale", given.scale, p)
-        streamed = sources.is_streamed(given.data) and not self.is_small_and_wide(n, p)
-        self._lay_out(Standardized(data, *frame), streamed)
-        self.sizes = self._survey(missing)
-
-    def _lay_out(self, origin: Standardized, streamed: bool) -> None:
-        n, p = self.shape = _shape(origin.data)
-        self.origin, self.streamed, self.wide = origin, streamed, p > n and not streamed
-        self._read = origin if streamed else Standardized(origin.apply(origin.data[:n]))
-        self.height = max(sources.BLOCK_CELLS // p, min(p, PANEL, 2**22 // p), 1)
-        self.unit = 1.0
-        self.observed: Any = None
+        self.source = given.data if isinstance(given.data, Source) else open_source(given.data)
+        n, p = self.shape = self.source.shape
+        center, scale = _per_column("center", given.center, p), _per_column("scale", given.scale, p)
+        self.frame, self.missing = Standardized(None, center, scale), missing
+        # A small, wide source is read whole, to be solved in its row space like any wide array.
+        self.streamed = self.source.streamed and (p <= n or 8 * n * p > sources.SMALL_BYTES)
+        self.wide = p > n and not self.streamed
+        self._height = max(self.source.height(), min(p, PANEL, LARGEST_BLOCK // p))
 
     @classmethod
     def of(cls, X: Any, *, missing: bool = False) -> "Rows":
-        """Validate ``X``, unless that has been done already."""
-        if isinstance(X, Rows):
-            return X if missing or X.observed is None else cls(X.origin)
-        return cls(X, missing=missing)
+        """Open ``X``, unless that has been done already."""
+        if not isinstance(X, Rows):
+            return cls(X, missing=missing)
+        return X if missing or not X.missing or X.observed is None else cls(X.export())
+
+    def standardized(self, center: Array | None, scale: Array | None) -> "Rows":
+        """The same source in another frame."""
+        return Rows(Standardized(self.source, center, scale), missing=self.missing)
 
     def rotated(self, coordinates: Array) -> "Rows":
         """These rows in other orthonormal coordinates, which are in working units already."""
-        rows = object.__new__(Rows)
-        rows._lay_out(Standardized(coordinates), streamed=False)
-        rows.sizes = self.sizes
+        rows = Rows(coordinates)
+        rows.__dict__["_surveyed"] = _Working(rows.source), self.sizes
         return rows
 
-    @staticmethod
-    def streamed_shape(X: Any) -> tuple[int, int] | None:
-        """The shape of ``X`` if it is a source to be streamed, found without reading it."""
-        given = X.origin if isinstance(X, Rows) else X
-        data = given.data if isinstance(given, Standardized) else given
-        return _shape(data) if sources.is_streamed(data) else None
+    def derive(self, function: Callable[[Array], Array], width: int) -> Source:
+        """``function`` of each block of rows, which has ``width`` columns. See `fold`."""
+        frame, missing = self.frame, self.missing
 
-    @staticmethod
-    def is_small_and_wide(n: int, p: int) -> bool:
-        """Such a source is read whole, to be solved in its row space like any wide array."""
-        return p > n and 8 * n * p <= sources.SMALL_BYTES
+        def of_block(block: Array, rows: slice) -> Array:
+            require_finite(block, rows.start, missing)
+            return function(frame.apply(block))
 
-    def fold(self, visit: Callable[[Array, slice], Sums]) -> Sums:
+        return self.source.derive(of_block, width)
+
+    def export(self) -> Any:
+        """The rows for code outside: an array, or `Standardized` if they are streamed."""
+        if self.streamed:
+            return Standardized(self.source.data, self.frame.center, self.frame.scale)
+        if not self.source.streamed:
+            return self.frame.apply(self.source.data)
+        return np.vstack(_Working(self.source, self.frame).scan(lambda X, _: ([X],))[0])
+
+    def fold(self, visit: Visitor) -> Sums:
         """Make one pass: add up ``visit(block, rows)``, a tuple, over all blocks.
 
         Use `Peak` for a maximum, `Product` for a p × p matrix and lists to gather. ``visit`` must
         not write to its block. It may be sent to other processes, so it should capture small arrays
         only, never this object.
         """
-        center, scale, unit = self._read.center, self._read.scale, self.unit
-
-        def visit_in_units(block: Any, rows: slice) -> Sums:
-            values = _standardize(block, center, scale)
-            return visit(values if unit == 1 else values / unit, rows)
-
-        return sources.fold(self._read.data, visit_in_units, self.height)
+        return self._surveyed[0].fold(visit, self._height)
 
     @cached_property
     def array(self) -> Array:
-        """The whole matrix, read-only. Ask only where it is not ``streamed``."""
+        """The whole matrix, read-only. ``streamed`` rows are gathered: ask only if they are few."""
         if self.streamed:
-            raise TypeError("streamed data is never held whole")
-        values: Array = self._read.data.view() if self.unit == 1 else self._read.data / self.unit
+            values = np.vstack(self.fold(lambda X, _: ([X],))[0])
+        else:
+            held = self._surveyed[0].source.data
+            values = held.view() if self.unit == 1 else held / self.unit
         values.flags.writeable = False
         return values
 
@@ -132,52 +152,44 @@ class Rows:
         gram.flags.writeable = False
         return gram
 
-    def _survey(self, missing: bool) -> Sizes:
-        if self.streamed or self.wide:
-            row_sum, squares, longest, exponents = self.fold(_row_sizes)
-        else:  # nothing is copied, so the blocks need not fit the cache
-            row_sum, squares, longest, exponents = sources.fold(self._read.data, _row_sizes, 2**13)
+    @property
+    def unit(self) -> float:
+        return self._surveyed[0].unit
+
+    @property
+    def observed(self) -> Any:
+        return self._surveyed[0].observed
+
+    @property
+    def sizes(self) -> Sizes:
+        return self._surveyed[1]
+
+    @cached_property
+    def _surveyed(self) -> tuple[_Working, Sizes]:
+        """One pass if the data is ordinary. More find bad cells, gaps and a safe unit."""
+        data = _Working(*(self.source, self.frame) if self.streamed else [InMemory(self.export())])
+        row_sum, squares, longest, exponents = data.scan(_row_sizes)
         if not math.isfinite(squares) or not SAFE_NORMS[0] <= longest <= SAFE_NORMS[1]:
-            self._settle_gaps(missing)
-            (largest,) = self.fold(lambda block, _: (Peak(np.abs(block).max()),))
+            data = _without_gaps(data, self.missing and not self.streamed)
+            (largest,) = data.scan(lambda block, _: (Peak(np.abs(block).max()),))
             if largest and not SAFE_NORMS[0] <= largest <= SAFE_NORMS[1]:
-                self.unit = math.ldexp(1.0, math.frexp(largest)[1] - 1)
-            row_sum, squares, _, exponents = self.fold(_row_sizes)
-        middle = np.searchsorted(np.cumsum(exponents), exponents.sum() / 2)
-        return Sizes(row_sum, math.sqrt(squares), 2.0 ** ((int(middle) - 1075) / 2))
-
-    def _settle_gaps(self, missing: bool) -> None:
-        """Refuse cells that are not finite, except NaN where it may stand for a missing value."""
-        gaps_allowed = missing and not self.streamed
-
-        def first_bad(block: Array, rows: slice) -> Sums:
-            bad = np.isinf(block) if gaps_allowed else ~np.isfinite(block)
-            i, j = np.unravel_index(np.argmax(bad), bad.shape)
-            return ([(rows.start + i, j, block[i, j])] if bad[i, j] else [],)
-
-        if found := self.fold(first_bad)[0]:
-            row, column, value = found[0]
-            what = "a NaN or masked cell" if np.isnan(value) else f"an infinite value ({value})"
-            hint = "; only lld and pcp take missing cells" if np.isnan(value) else ""
-            raise ValueError(f"X has {what} at {place(row, column)}{hint}")
-        if gaps_allowed and (gaps := np.isnan(self._read.data)).any():
-            self.observed = ~gaps
-            self._read = Standardized(np.where(gaps, 0.0, self._read.data))
+                data = data._replace(unit=math.ldexp(1.0, math.frexp(largest)[1] - 1))
+            row_sum, squares, _, exponents = data.scan(_row_sizes)
+        middle = int(np.searchsorted(np.cumsum(exponents), exponents.sum() / 2))
+        return data, Sizes(row_sum, math.sqrt(squares), 2.0 ** ((middle - EXPONENT_BIAS) / 2))
 
 
-def _shape(X: Any) -> tuple[int, int]:
-    require_table(tuple(X.shape))
-    if any(math.isnan(length) for length in X.shape):
-        raise ValueError("the chunk sizes of X are unknown: call X.compute_chunk_sizes() first")
-    return int(X.shape[0]), int(X.shape[1])
+def _without_gaps(data: _Working, missing: bool) -> _Working:
+    """Refuse cells that are not finite, except NaN where it may stand for a missing value."""
 
+    def count_gaps(block: Array, rows: slice) -> Sums:
+        require_finite(block, rows.start, missing)
+        return (np.isnan(block).sum(),)
 
-def _open(X: Any) -> Any:
-    if not sources.is_streamed(X):
-        return as_matrix(X)
-    if np.dtype(getattr(X, "dtype", float)).kind not in "biuf":
-        raise ValueError(f"X must hold real numbers, not {X.dtype}")
-    return X.tocsr() if scipy.sparse.issparse(X) else X
+    if not data.scan(count_gaps)[0]:
+        return data
+    gaps = np.isnan(data.source.data)
+    return _Working(InMemory(np.where(gaps, 0.0, data.source.data)), observed=~gaps)
 
 
 def _per_column(name: str, given: Any, p: int) -> Array | None:
@@ -192,7 +204,7 @@ def _per_column(name: str, given: Any, p: int) -> Array | None:
 def _row_sizes(block: Array, _: slice) -> Sums:
     squares = np.einsum("ij,ij->i", block, block)
     norms = np.sqrt(squares)
-    exponents = np.frexp(squares[(squares > 0) & (squares < np.inf)])[1] + 1075
-    counts = np.bincount(exponents, minlength=2100)  # a histogram adds up; a median does not
+    exponents = np.frexp(squares[(squares > 0) & (squares < np.inf)])[1] + EXPONENT_BIAS
+    counts = np.bincount(exponents, minlength=2 * EXPONENT_BIAS)  # adds up; a median does not
     counts[0] = block[squares == 0].any(axis=1).sum()  # not zero, but too short to square
     return float(norms.sum()), float(squares.sum()), Peak(norms.max()), counts

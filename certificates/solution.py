@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from .arithmetic.rounding import Arithmetic
-from .certificate import Check
 from .data.validation import Array
 from .rows import WIDEST_STREAM, Rows
 
@@ -49,6 +48,8 @@ class Solution:
     n_iter: int = 0
     method: str = ""
     history: Array = field(default_factory=lambda: np.empty((0, 2)))
+    # The solver's own check, handed on. `certify` ignores it, and `dataclasses.replace` drops it.
+    _certificate: Any = field(default=None, init=False)
 
     def arrays(self) -> dict[str, Any]:
         """The arrays of the answer and the dual, by field name, without those that are None."""
@@ -75,6 +76,21 @@ def require_shape(name: str, value: Any, *shapes: tuple[int, ...]) -> None:
         raise Malformed(f"{name} must be a float64 array")
     if value.shape not in shapes:
         raise Malformed(f"{name} has shape {value.shape}, but this data needs {shapes[0]}")
+
+
+@dataclass(frozen=True)
+class Check:
+    """One named condition: it passes if the measured ``value`` is at most ``limit``."""
+
+    name: str
+    value: float
+    limit: float
+    note: str = ""
+
+    @property
+    def passed(self) -> bool:
+        """False for a value or limit that is NaN, too."""
+        return bool(self.value <= self.limit)
 
 
 @dataclass(frozen=True)
@@ -123,28 +139,26 @@ class Problem(ABC, Generic[S]):
         return False
 
     def read(self, X: Any) -> Rows:
-        """Validate ``X`` for this model."""
-        self.require_source(X)
-        return Rows.of(X, missing=self.takes_missing)
+        """Open ``X`` for this model. Its cells are checked when they are first used.
 
-    def require_source(self, X: Any) -> None:
-        """Refuse, before reading it, streamed data that this model would have to hold whole."""
-        if not (shape := Rows.streamed_shape(X)):
-            return
-        n, p = shape
-        if not self.streams:
+        Streamed data that the model would have to hold whole is refused unread.
+        """
+        rows = Rows.of(X, missing=self.takes_missing)
+        n, p = rows.shape
+        if rows.streamed and not self.streams:
             raise ValueError(
                 f"{self.name} holds several dense {n} × {p} matrices, about "
                 f"{8 * 8 * n * p / 1e9:.3g} GB, so it does not take sparse, Dask or large "
                 "memory-mapped data. Pass a NumPy array if that fits in memory, or use reaper, "
                 "rreaper, mdr or row-type roc_pca, which read the rows in blocks"
             )
-        if p > WIDEST_STREAM and not Rows.is_small_and_wide(n, p):
+        if rows.streamed and p > WIDEST_STREAM:
             raise ValueError(
                 f"a pass over streamed rows adds up {p} × {p} matrices of {8 * p * p / 1e9:.3g} GB "
                 f"each; the limit is {WIDEST_STREAM} columns. As a NumPy array "
                 f"({8 * n * p / 1e9:.3g} GB), wide data is solved in its row space instead"
             )
+        return rows
 
     def _set(self, **checked: Any) -> None:
         """Store validated parameters on the frozen instance."""

@@ -2,13 +2,19 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
+from typing import Any
 
-from .checker import examine
+from .certificate import Certificate
+from .checker import certify, examine
 from .rows import Rows
-from .solution import S, Status
+from .solution import S, Solution, Status
 
 _PACKAGES = {"certificates", "rpca_fast", "rpca_ref"}
+_WITHHELD: ContextVar[tuple[type[Warning], ...]] = ContextVar("withheld", default=())
 
 
 class NotCertifiedWarning(UserWarning):
@@ -25,48 +31,57 @@ class DominantRowsWarning(UserWarning):
 
 def settle(rows: Rows, candidate: S, tol: float) -> S:
     """Return ``candidate`` repaired, with the checker's numbers and the status that they earn."""
-    certificate, repaired, _ = examine(rows, candidate, tol)
-    status = Status.INACCURATE
-    if certificate.local:
-        status = Status.STATIONARY if certificate.ok else status
-    elif certificate.gap <= tol:
+    finding = examine(rows, candidate, tol)
+    found, status = finding.certificate, Status.INACCURATE
+    if found.local:
+        status = Status.STATIONARY if found.ok else status
+    elif found.gap <= tol:
         status = Status.OPTIMAL
-    settled: S = replace(
-        repaired,
-        objective=certificate.objective,
-        lower=certificate.lower,
-        upper=certificate.upper,
-        gap=certificate.gap,
-        tol=tol,
-        status=status,
-    )
-    return settled
+    numbers = {name: getattr(found, name) for name in ("objective", "lower", "upper", "gap", "tol")}
+    settled: S = replace(finding.repaired, status=status, **numbers)
+    return carrying(finding.of(settled), settled)
 
 
-def conclude(rows: Rows, settled: S, stop: Status, remedy: str) -> S:
-    """Hand over a settled solution. If it fell short, its status is ``stop``, with a warning."""
-    name = settled.problem.name
+def conclude(rows: Rows, settled: S, stop: Status, remedy: str, **record: Any) -> S:
+    """Hand over a settled solution, with the ``record`` of its run and its certificate.
+
+    If it fell short, its status is ``stop``, with a warning.
+    """
+    name, found = settled.problem.name, settled._certificate
+    if not found.ok:  # it was the candidate that failed; the repaired solution may pass
+        found = certify(rows, settled, settled.tol)
     if settled.status not in (Status.OPTIMAL, Status.STATIONARY):
-        settled = replace(settled, status=stop)
+        record["status"] = stop
         shortfall = f"the gap is {settled.gap:.1e} where {settled.tol:.1e} was asked for"
-        if not settled.problem.convex:
-            found = examine(rows, settled, settled.tol).certificate
-            shortfall = f"not stationary, failing {found.failures}" if found.local else shortfall
+        shortfall = f"not stationary, failing {found.failures}" if found.local else shortfall
         warn(
             f"{name} is not certified ({stop}): {shortfall}. The bounds still hold. {remedy}",
             NotCertifiedWarning,
         )
     elif trivial := settled.problem.triviality(rows, settled):
         warn(trivial, TrivialAnswerWarning)
-    excess = rows.sizes.row_sum / (rows.shape[0] * rows.sizes.typical_row)
-    if excess > 1e3 and excess > (1e-2 / settled.tol) ** (1 / settled.problem.degree):
+    if excess := dominance(rows, settled):
         warn(
             f"a few rows make the data {excess:.0e} times larger than its typical row would, so a "
             f"relative gap of {settled.tol:.0e} says little about how {name} fits the other rows. "
             "Remove or rescale the huge rows, or lower tol",
             DominantRowsWarning,
         )
-    return settled
+    return carrying(found, replace(settled, **record))
+
+
+def carrying(certificate: Certificate, solution: S) -> S:
+    """A copy of ``solution`` that hands ``certificate`` on."""
+    object.__setattr__(solution := replace(solution), "_certificate", certificate)
+    return solution
+
+
+def dominance(rows: Rows, solution: Solution) -> float:
+    """How many times a few rows inflate the data, if the tolerance then hides the rest; else 0."""
+    excess = rows.sizes.row_sum / (rows.shape[0] * rows.sizes.typical_row)
+    return (
+        excess if excess > max(1e3, (1e-2 / solution.tol) ** (1 / solution.problem.degree)) else 0
+    )
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -74,4 +89,15 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    if not issubclass(category, _WITHHELD.get()):
+        warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def withheld(*categories: type[Warning]) -> Iterator[None]:
+    """Keep back these warnings of ours. Unlike the filters of `warnings`, it is for one thread."""
+    token = _WITHHELD.set(_WITHHELD.get() + categories)
+    try:
+        yield
+    finally:
+        _WITHHELD.reset(token)

@@ -4,7 +4,7 @@ It is not public, and may change with any release.
 """
 
 from .arithmetic.krylov import Action, extend, ritz_pairs
-from .arithmetic.linalg import signs, svd
+from .arithmetic.linalg import complete, signs, svd
 from .arithmetic.rounding import (
     UNDERFLOW,
     UNIT_ROUNDOFF,
@@ -13,7 +13,8 @@ from .arithmetic.rounding import (
     row_norms,
     symmetric,
 )
-from .data.sources import BLOCK_CELLS, Product, Sums, Visitor, dense, is_streamed
+from .data.sources import BLOCK_CELLS, Source, dense
+from .data.sums import Product, Sums, Visitor
 from .data.validation import Array, as_matrix, choice, count, place, real, require_table, tolerance
 from .decomposition import Decomposition, Penalty
 from .mdr import TRIALS, confirmed_top, positive_dual
@@ -24,57 +25,4 @@ from .roc_pca.search_tree import LEAF, MOST_ROWS, STACK_CELLS, stacked_svd, unpa
 from .roc_pca.stationarity import NOISE, Indices, within
 from .rows import Rows
 from .solution import GAP_FLOOR, S, gap_scale
-from .termination import conclude, settle, warn
-
-__all__ = [
-    "BLOCK_CELLS",
-    "GAP_FLOOR",
-    "LEAF",
-    "MOST_ROWS",
-    "NOISE",
-    "STACK_CELLS",
-    "TRIALS",
-    "UNDERFLOW",
-    "UNIT_ROUNDOFF",
-    "Action",
-    "Array",
-    "Decomposition",
-    "Indices",
-    "Penalty",
-    "Product",
-    "Projector",
-    "Rows",
-    "Rule",
-    "S",
-    "SubspaceProblem",
-    "Sums",
-    "Terms",
-    "Visitor",
-    "as_matrix",
-    "choice",
-    "clip_rows",
-    "conclude",
-    "confirmed_top",
-    "count",
-    "dense",
-    "extend",
-    "frobenius",
-    "gap_scale",
-    "implied_dual",
-    "is_streamed",
-    "place",
-    "positive_dual",
-    "real",
-    "require_table",
-    "ritz_pairs",
-    "row_norms",
-    "settle",
-    "signs",
-    "stacked_svd",
-    "svd",
-    "symmetric",
-    "tolerance",
-    "unpack",
-    "warn",
-    "within",
-]
+from .termination import carrying, conclude, dominance, settle, warn, withheld

@@ -15,9 +15,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from certificates.toolkit import Array, Rows, count, row_norms, signs, svd
+from certificates.toolkit import Array, Rows, complete, count, row_norms, signs, svd
 
-from .numerics.row_space import RowSpace, complete
+from .numerics.row_space import RowSpace
 from .solvers.monitor import generator
 
 __all__ = [
@@ -77,9 +77,8 @@ def geodesic_gradient_descent(X: Any, n_components: int) -> Array:
 def _run(method: _Method, X: Any, n_components: int) -> Array:
     """Validate, and work in the row space."""
     d = count("n_components", n_components)
-    if Rows.streamed_shape(X):
+    if (rows := Rows.of(X)).streamed:
         raise ValueError("the baselines hold the data whole: pass a NumPy array")
-    rows = Rows.of(X)
     space = RowSpace(rows)
     found = space.lift(method(space.coordinates, min(d, *rows.shape)))
     components = complete(found, min(d, rows.shape[1]))

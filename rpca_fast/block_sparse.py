@@ -6,7 +6,7 @@ from certificates import BlockSparse, DecompositionSolution
 from certificates.toolkit import choice
 
 from .solvers.decomposition.driver import decompose
-from .solvers.monitor import Callback
+from .solvers.monitor import Callback, Monitor
 
 METHODS = "auto", "admm", "alm-dr"
 
@@ -46,14 +46,8 @@ def block_sparse(
     """
     problem = BlockSparse(kappa, lam)
     rows = problem.read(X)
-    return decompose(
-        problem,
-        rows,
-        method=choice("method", method, METHODS),
-        tol=tol,
-        max_iter=max_iter,
-        time_limit=time_limit,
-        random_state=random_state,
-        warm_start=warm_start,
-        callback=callback,
+    method = choice("method", method, METHODS)
+    monitor = Monitor(
+        problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
     )
+    return decompose(problem, monitor, random_state, warm_start)

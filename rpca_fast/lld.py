@@ -6,7 +6,7 @@ from certificates import LLD, DecompositionSolution
 from certificates.toolkit import choice
 
 from .solvers.decomposition.driver import decompose
-from .solvers.monitor import Callback
+from .solvers.monitor import Callback, Monitor
 
 METHODS = "auto", "admm"
 
@@ -47,14 +47,8 @@ def lld(
     """
     rows = LLD(1.0).read(X)  # the default γ needs the shape
     problem = LLD(LLD.default_gamma(*rows.shape) if gamma is None else gamma, eta)
-    return decompose(
-        problem,
-        rows,
-        method=choice("method", method, METHODS),
-        tol=tol,
-        max_iter=max_iter,
-        time_limit=time_limit,
-        random_state=random_state,
-        warm_start=warm_start,
-        callback=callback,
+    method = choice("method", method, METHODS)
+    monitor = Monitor(
+        problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
     )
+    return decompose(problem, monitor, random_state, warm_start)

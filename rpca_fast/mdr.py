@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from certificates import MDR, MDRSolution
-from certificates.toolkit import TRIALS, Array, Rows, Sums, choice, count, row_norms
+from certificates.toolkit import TRIALS, Array, Rows, Sums, choice, complete, count, row_norms
 
-from .numerics.row_space import GramSpace, RowSpace, complete
+from .numerics.row_space import GramSpace, RowSpace
 from .numerics.sparse_pass import Block, linear_pass
 from .solvers.burer_monteiro import Complement, relax
 from .solvers.monitor import Callback, Monitor, generator

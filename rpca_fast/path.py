@@ -1,13 +1,12 @@
 """rREAPER along a range of α, and the L-curve's choice of α and of the dimension."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from certificates import RREAPER, SubspaceSolution, TrivialAnswerWarning
-from certificates.toolkit import Array, Projector, Rows, Sums, count, real, row_norms
+from certificates.toolkit import Array, Projector, Rows, Sums, count, real, row_norms, withheld
 
 from .reaper import rreaper
 
@@ -84,7 +83,7 @@ def alpha_path(
     n_alphas = count("n_alphas", n_alphas, least=2)
 
     def solve(alpha: float, start: SubspaceSolution | None) -> SubspaceSolution:
-        with warnings.catch_warnings(action="ignore", category=TrivialAnswerWarning):
+        with withheld(TrivialAnswerWarning):
             return rreaper(
                 rows,
                 n_components,

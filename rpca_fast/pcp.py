@@ -6,7 +6,7 @@ from certificates import PCP, DecompositionSolution
 from certificates.toolkit import choice
 
 from .solvers.decomposition.driver import decompose
-from .solvers.monitor import Callback
+from .solvers.monitor import Callback, Monitor
 
 METHODS = "auto", "admm"
 
@@ -47,14 +47,8 @@ def pcp(
     """
     rows = PCP(1.0).read(X)  # the default λ needs the shape
     problem = PCP(PCP.default_lam(*rows.shape) if lam is None else lam)
-    return decompose(
-        problem,
-        rows,
-        method=choice("method", method, METHODS),
-        tol=tol,
-        max_iter=max_iter,
-        time_limit=time_limit,
-        random_state=random_state,
-        warm_start=warm_start,
-        callback=callback,
+    method = choice("method", method, METHODS)
+    monitor = Monitor(
+        problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
     )
+    return decompose(problem, monitor, random_state, warm_start)

@@ -62,20 +62,22 @@ def roc_pca(
     method = _method(problem, method)
     sequential = choice("order", order, ("variance", "sequential")) == "sequential"
     n_starts = None if n_starts is None else count("n_starts", n_starts)
-    if method != "concentration" or sequential:
-        _require_array(X, 'order="sequential"' if sequential else f'method="{method}"')
-    max_iter = 10_000 if max_iter is None else max_iter
+    rows = Rows.of(X)
+    if rows.streamed and (method != "concentration" or sequential):
+        raise _needs_array(
+            *rows.shape, 'order="sequential"' if sequential else f'method="{method}"'
+        )
     monitor = Monitor(
-        problem, X, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
+        problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
     )
     if method != "concentration":
-        _require_narrow(problem, *monitor.rows.shape)
+        _require_narrow(problem, *rows.shape)
     start, rng = monitor.warm(warm_start), generator(random_state)
 
     def solve() -> ROCSolution:
         run = Run(problem, monitor, n_starts, start, rng)
         solution = run.solution(_SOLVERS[method](run))
-        return _order_sequentially(monitor.rows, solution, rng) if sequential else solution
+        return _order_sequentially(rows, solution, rng) if sequential else solution
 
     with monitor.threads():
         return monitor.finish(solve)
@@ -92,15 +94,13 @@ def _method(problem: ROCPCA, method: str) -> str:
     return method
 
 
-def _require_array(X: Any, what: str) -> None:
-    if shape := Rows.streamed_shape(X):
-        n, p = shape
-        raise ValueError(
-            f"roc_pca with {what} holds several dense {n} × {p} matrices of {8 * n * p / 1e9:.3g} "
-            "GB each, so it does not take sparse, Dask or large memory-mapped data. Pass a NumPy "
-            'array, or use method="concentration" with kind="row" and n_outliers, or reaper, '
-            "rreaper or mdr, which read the rows in blocks"
-        )
+def _needs_array(n: int, p: int, what: str) -> ValueError:
+    return ValueError(
+        f"roc_pca with {what} holds several dense {n} × {p} matrices of {8 * n * p / 1e9:.3g} "
+        "GB each, so it does not take sparse, Dask or large memory-mapped data. Pass a NumPy "
+        'array, or use method="concentration" with kind="row" and n_outliers, or reaper, '
+        "rreaper or mdr, which read the rows in blocks"
+    )
 
 
 def _require_narrow(problem: ROCPCA, n: int, p: int) -> None:

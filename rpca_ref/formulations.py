@@ -12,7 +12,6 @@ from .lld import program as lld_program
 from .mdr import program as mdr_program
 from .pcp import program as pcp_program
 from .reaper import program as reaper_program
-from .solving.rescaling import whole
 from .solving.size_limits import require_small, shape_of
 
 LARGEST_ORDER = 1_000  # of P and of Z, which are not reduced here
@@ -45,7 +44,7 @@ def formulate(X: Any, problem: Problem[Any]) -> Any:
             f"variable; rpca_fast.{problem.name} solves it as it stands"
         )
     rows = problem.read(X)
-    data = whole(rows) * rows.unit
+    data = rows.array * rows.unit
     if isinstance(problem, MDR):
         return mdr_program(data)
     if isinstance(problem, REAPER | RREAPER):

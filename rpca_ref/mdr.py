@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 
 from certificates import MDR, MDRSolution
-from certificates.toolkit import TRIALS, Array, Rows, count, row_norms, settle, svd
+from certificates.toolkit import TRIALS, Array, Rows, complete, count, row_norms, settle, svd
 
 from .solving.conic import value
 from .solving.oracle import Oracle
-from .solving.rescaling import Frame, extended, whole
+from .solving.rescaling import Frame
 from .solving.size_limits import require_small, shape_of
 
 MOST_SIGNS = 24  # rows whose sign patterns are enumerated
@@ -55,7 +55,7 @@ def mdr(
     oracle = Oracle(tol, time_limit, solver)
     require_small(problem.name, shape_of(X), rotates=True)
     rows = problem.read(X)
-    frame, rng = Frame(whole(rows), rotate=True), np.random.default_rng(0)
+    frame, rng = Frame(rows.array, rotate=True), np.random.default_rng(0)
     m, k = min(problem.n_components, rows.shape[1]), frame.data.shape[1]
 
     free, directions, projections = np.eye(k), [], []  # the rows of `free` span what is left
@@ -65,15 +65,15 @@ def mdr(
         v = _round(rest, _unit(rest @ V), n_trials, rng)
         projections.append(frame.lift(V.T @ free).T)
         directions.append(v @ free)
-        free = extended(v[None], len(v))[1:] @ free
+        free = complete(v[None], len(v))[1:] @ free
 
     stacked = np.zeros((m, rows.shape[1], max(V.shape[1] for V in projections)))
     for slot, V in zip(stacked, projections, strict=False):
         slot[:, : V.shape[1]] = V
-    scores = whole(rows) @ projections[0]
+    scores = rows.array @ projections[0]
     solution = MDRSolution(
         problem=problem,
-        components=extended(frame.lift(np.array(directions)), m),
+        components=complete(frame.lift(np.array(directions)), m),
         factor=_unit(scores),
         dual=row_norms(scores),
         projections=stacked if m > 1 else None,
@@ -134,7 +134,7 @@ def norm_2_to_1(X: Any) -> float:
             f"not {n:,}. rpca_fast.mdr bounds the norm from both sides"
         )
     rows = Rows.of(X)
-    U, s, _ = svd(whole(rows))
+    U, s, _ = svd(rows.array)
     first, *others = U * s
     halves = [first[None], np.zeros((1, len(s)))]  # the signed sums of each half of the rows
     for i, row in enumerate(others):

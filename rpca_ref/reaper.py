@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 
 from certificates import REAPER, RREAPER, SubspaceSolution
-from certificates.toolkit import GAP_FLOOR, Array, SubspaceProblem, Terms
+from certificates.toolkit import GAP_FLOOR, Array, SubspaceProblem, Terms, complete
 
 from .solving.conic import multiplier, value
 from .solving.oracle import Oracle
-from .solving.rescaling import Frame, extended, whole
+from .solving.rescaling import Frame
 from .solving.size_limits import require_small, shape_of
 
 
@@ -78,14 +78,14 @@ def rreaper(
 def _solve(problem: SubspaceProblem, X: Any, oracle: Oracle) -> SubspaceSolution:
     require_small(problem.name, shape_of(X), rotates=True)
     rows = problem.read(X)
-    frame, terms = Frame(whole(rows), rotate=True), problem.working_terms(rows)
+    frame, terms = Frame(rows.array, rotate=True), problem.working_terms(rows)
     sdp, P = _scaled_program(frame, terms)
 
     def readings() -> Iterator[SubspaceSolution]:
         spectrum, vectors = np.linalg.eigh(value(P))
         basis = frame.lift(vectors.T[::-1])
         if terms.exact_trace:  # wide data may leave trace to spend outside its row space
-            basis = extended(basis, terms.d)
+            basis = complete(basis, terms.d)
         spectrum = np.append(spectrum[::-1], np.ones(len(basis) - len(spectrum)))
         Y = frame.lift(multiplier(sdp.constraints[0]))
         for snap in (1e-6, 0.0):

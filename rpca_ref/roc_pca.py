@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from certificates import ROCPCA, ROCSolution, Status
-from certificates.toolkit import MOST_ROWS, Array, conclude, real, settle, svd, tolerance, unpack
+from certificates.toolkit import (
+    MOST_ROWS,
+    complete,
+    conclude,
+    real,
+    settle,
+    svd,
+    tolerance,
+    unpack,
+)
 
 from .solving.branch_and_bound import Search, weighted_pca
 from .solving.size_limits import MOST_CELLS, shape_of
@@ -59,7 +68,7 @@ def roc_pca(
     rows = problem.read(X)
     r, q, omega = problem.n_components, problem.capacity(n, p), problem.rule(rows).ridge_weight
 
-    data = np.vstack(rows.fold(lambda block, _: ([block],))[0])
+    data = rows.array
     origin = np.median(data, axis=0)
     Y = data - origin
     search = Search(Y @ svd(Y)[2].T if p > n else Y, r, q, omega, tol)
@@ -76,7 +85,7 @@ def roc_pca(
     _, (center,), (V,) = weighted_pca(Y, np.where(inliers, 1.0, omega), r)
     candidate = ROCSolution(
         problem=problem,
-        components=_padded(V, min(r, p)),
+        components=complete(V, min(r, p)),
         center=(origin + center) * rows.unit,
         outliers=np.flatnonzero(~inliers),
         tree=np.array(search.tree(), dtype=np.int16),
@@ -84,11 +93,3 @@ def roc_pca(
         method="branch-and-bound",
     )
     return conclude(rows, settle(rows, candidate, tol), stop, _REMEDIES[stop])
-
-
-def _padded(V: Array, r: int) -> Array:
-    """Add orthonormal rows where there are fewer observations than components."""
-    if len(V) == r:
-        return V
-    completed: Array = np.linalg.qr(np.vstack([V, np.eye(r - len(V), V.shape[1])]).T)[0].T
-    return completed

@@ -25,6 +25,17 @@ def signs(components: Array) -> Array:
     return np.where(components.max(axis=1) >= -components.min(axis=1), 1.0, -1.0)
 
 
+def complete(basis: Array, size: int) -> Array:
+    """Add orthonormal rows to ``basis`` until it has ``size``, without a p × p matrix."""
+    have, p = basis.shape
+    if have >= size:
+        return basis
+    # Among the first `size` axes there are enough directions orthogonal to the basis.
+    extra = np.zeros((size - have, p))
+    extra[:, :size] = np.linalg.qr(basis[:, :size].T, mode="complete")[0][:, have:].T
+    return np.vstack([basis, extra])
+
+
 def panels(size: int) -> list[slice]:
     """Split ``range(size)``."""
     return [slice(start, start + PANEL) for start in range(0, size, PANEL)]

@@ -39,6 +39,20 @@ def require_table(shape: tuple[int, ...], name: str = "X") -> None:
         raise ValueError(f"{name} must be 2-D, one row an observation, not of shape {shape}{hint}")
     if 0 in shape:
         raise ValueError(f"{name} is empty: its shape is {shape}")
+    if any(map(math.isnan, shape)):
+        raise ValueError(f"the chunk sizes of {name} are unknown: call compute_chunk_sizes() first")
+
+
+def require_finite(block: Array, first_row: int, missing: bool) -> None:
+    """Refuse the first cell that is infinite, or NaN where that may not mean ``missing``."""
+    if (bad := np.isinf(block) if missing else ~np.isfinite(block)).any():
+        i, j = np.unravel_index(np.argmax(bad), bad.shape)
+        where = place(first_row + i, j)
+        if np.isinf(block[i, j]):
+            raise ValueError(f"X has an infinite value ({block[i, j]}) at {where}")
+        raise ValueError(
+            f"X has a NaN or masked cell at {where}; only lld and pcp take missing cells"
+        )
 
 
 def place(row: int | np.integer, column: int | np.integer) -> str:

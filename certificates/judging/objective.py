@@ -7,7 +7,7 @@ import numpy as np
 
 from certificates.arithmetic.linalg import svd
 from certificates.arithmetic.rounding import UNDERFLOW, Arithmetic, row_norms
-from certificates.data.sources import Sums
+from certificates.data.sums import Sums
 from certificates.data.validation import Array
 from certificates.decomposition import Penalty
 from certificates.reaper.lower_bound import Terms

@@ -2,7 +2,7 @@
 
     minimise ‖X − XP‖₂,₁ + α tr P   over   0 ⪯ P ⪯ I,  tr P ≤ d        (REAPER: α = 0, tr P = d)
 
-This file bounds the optimum from above by a feasible P; `reaper_dual` bounds it from below.
+This file bounds the optimum from above by a feasible P; `lower_bound` bounds it from below.
 """
 
 import math
@@ -13,12 +13,12 @@ import numpy as np
 
 from certificates.arithmetic.linalg import signs, svd
 from certificates.arithmetic.rounding import Arithmetic, largest
-from certificates.certificate import Check
 from certificates.data.validation import Array, choice, count, real
 from certificates.rows import Rows
 from certificates.solution import (
     FEASIBILITY,
     Assessment,
+    Check,
     Malformed,
     Problem,
     Solution,

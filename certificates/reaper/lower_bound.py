@@ -20,7 +20,8 @@ from certificates.arithmetic.rounding import (
     row_norms,
     symmetric,
 )
-from certificates.data.sources import BLOCK_CELLS, Peak, Product, Sums
+from certificates.data.sources import BLOCK_CELLS
+from certificates.data.sums import Peak, Product, Sums
 from certificates.data.validation import Array
 from certificates.rows import Rows
 

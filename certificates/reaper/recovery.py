@@ -18,10 +18,9 @@ import numpy as np
 
 from certificates.arithmetic.linalg import svd
 from certificates.arithmetic.rounding import RIGOROUS, row_norms
-from certificates.certificate import Check
-from certificates.data.sources import Sums
+from certificates.data.sums import Sums
 from certificates.data.validation import Array, as_matrix, real
-from certificates.solution import FEASIBILITY, gap_scale
+from certificates.solution import FEASIBILITY, Check, gap_scale
 
 from . import SubspaceProblem, SubspaceSolution
 

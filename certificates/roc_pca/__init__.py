@@ -3,8 +3,8 @@
     minimise ½‖XV⊥ − 1μᵀ − S‖²_F + (η/2)‖S‖²_F   over   V⊥ᵀV⊥ = I,  μ,  S with q non-zero rows
 
 Element type counts entries of S instead of rows, and a penalty may replace the ridge and the count.
-Any answer bounds the optimum from above. `roc_local` checks that it is stationary, which leaves
-the lower bound at 0; `roc_tree` proves a lower bound from a search tree.
+Any answer bounds the optimum from above. `stationarity` checks that it is stationary, which
+leaves the lower bound at 0; `search_tree` proves a lower bound from a search tree.
 """
 
 from dataclasses import dataclass, replace
@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 
 from certificates.arithmetic.linalg import signs, svd
 from certificates.arithmetic.rounding import Arithmetic
-from certificates.certificate import Check
 from certificates.data.validation import LARGEST_WEIGHT, Array, choice, count, real
 from certificates.rows import Rows
 from certificates.solution import (
     FEASIBILITY,
     Assessment,
+    Check,
     Malformed,
     Problem,
     Solution,
@@ -133,7 +133,7 @@ class ROCPCA(Problem[ROCSolution]):
                 f"a tree proves only the constrained row type, up to {search_tree.MOST_ROWS} rows"
             )
         leaves = search_tree.leaves(_integers("tree", solution.tree), n, q)
-        X = np.vstack(rows.fold(lambda block, _: ([block],))[0])
+        X = rows.array
         lower = (
             search_tree.lower_bound(X, leaves, r, rule.ridge_weight, arithmetic) if leaves else 0.0
         )

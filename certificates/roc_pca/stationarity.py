@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certificates.arithmetic.rounding import UNDERFLOW, Arithmetic, frobenius, largest, row_norms
-from certificates.certificate import Check
-from certificates.data.sources import BLOCK_CELLS, Peak, Sums
+from certificates.data.sources import BLOCK_CELLS
+from certificates.data.sums import Peak, Sums
 from certificates.data.validation import Array
 from certificates.rows import Rows
+from certificates.solution import Check
 
 from .penalties import Rule
 

@@ -36,13 +36,14 @@ def save(
     """
     problem = solution.problem
     rows = problem.read(X)
+    _ = rows.sizes  # refuses bad cells now, and not when the file is checked
     arrays = {f"solution.{name}": array for name, array in solution.arrays().items()}
     arrays["solution.history"] = solution.history
     if rows.streamed:
-        frame = {"center": rows.origin.center, "scale": rows.origin.scale}
+        frame = {"center": rows.frame.center, "scale": rows.frame.scale}
         arrays |= {name: vector for name, vector in frame.items() if vector is not None}
     else:
-        arrays["X"] = rows.origin.apply(rows.origin.data[: rows.shape[0]])
+        arrays["X"] = rows.export()
     scalars = {
         field.name: value
         for field in dataclasses.fields(solution)
@@ -98,13 +99,14 @@ def load(
             f"{path} holds a fingerprint of its data, not a copy: give the data too "
             "(data= in Python, --data FILE for the command)"
         )
-    rows = Rows(Standardized(data, arrays.get("center"), arrays.get("scale")))
+    framed = Standardized(data, arrays.get("center"), arrays.get("scale"))
+    rows = Rows(framed)
     if (found := fingerprint(rows)) != expected:
         raise CertificateFileError(
             f"this is not the data that {path} was made for: its fingerprint is {found}, "
             f"not {expected}"
         )
-    return data if rows.origin.center is rows.origin.scale is None else rows.origin, solution
+    return data if framed.center is framed.scale is None else framed, solution
 
 
 def _header(path: Path, arrays: Mapping[str, Any]) -> dict[str, Any]:

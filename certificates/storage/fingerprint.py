@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certificates.data import sources
-from certificates.data.sources import Sums
+from certificates.data.sums import Sums
 from certificates.rows import Rows
 
 
 def fingerprint(rows: Rows) -> str:
     """Hash the data before any centring: a sum over rows of a hash of each and its place."""
     n, p = rows.shape
-    (total,) = sources.fold(rows.origin.data, _hash_rows, max(sources.BLOCK_CELLS // p, 1))
+    (total,) = rows.source.fold(_hash_rows, rows.source.height())
     return f"{n}x{p}:{total % 2**64:016x}"
 
 

@@ -11,7 +11,7 @@ from rpca_cli.phrases import counted, figure, quoted, ranges, shortened
 from rpca_cli.reading import Table
 from rpca_cli.results.scored_rows import Findings, Outlier
 from rpca_cli.results.verdicts import bounds_text, certificate_facts, problem_text
-from rpca_fast.numerics.column_medians import column_medians
+from rpca_fast.numerics.column_medians import array_medians
 
 _MOST_PRINTED = 10
 _DWARFING = 20  # times the spread of the typical column
@@ -153,7 +153,7 @@ def _advice_on_scale(table: Table) -> list[str]:
         return []
     sample = table.X[:: 1 + len(table.X) // 2_000]
     with np.errstate(all="ignore"):
-        spreads = column_medians(np.abs(sample - column_medians(sample)))
+        spreads = array_medians(np.abs(sample - array_medians(sample)))
         widest, typical = spreads.max(), np.quantile(spreads, 0.5, method="lower")
     if not 0 < typical < widest / _DWARFING:
         return []

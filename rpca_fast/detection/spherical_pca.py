@@ -1,11 +1,10 @@
-"""A first look at the data by spherical PCA, for the defaults and for directions that are owed."""
+"""A first look at the data by spherical PCA: for the defaults, and directions that a fit lacks."""
 
 from typing import Any
 
 import numpy as np
 
-from certificates.toolkit import Array, Rows, row_norms, svd
-from rpca_fast.numerics.row_space import complete
+from certificates.toolkit import Array, Rows, complete, row_norms, svd
 
 MOST_COMPONENTS = 10  # that are chosen by default
 CLEAR_DROP, STRAY_ROWS = 4.0, 2.0

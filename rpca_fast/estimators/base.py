@@ -4,7 +4,8 @@ import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,15 +17,16 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from certificates import Problem, Solution, Standardized, certify
-from certificates.toolkit import Array, Rows, count, is_streamed, tolerance
+from certificates import Problem, Solution, certify
+from certificates.toolkit import Array, Rows, Source, carrying, count, tolerance
 from rpca_fast.detection.calibration import calibrate
-from rpca_fast.detection.spherical_pca import default_n_components, extend
-from rpca_fast.detection.standardizing import find_frame, measurable, medians_of, on_sphere
+from rpca_fast.detection.spherical_pca import default_n_components, extend, unit_rows
+from rpca_fast.detection.standardizing import standardized
 from rpca_fast.diagnostics import OutlierMap, Subspace
+from rpca_fast.numerics.column_medians import column_medians
 from rpca_fast.solvers.monitor import Callback
 
-from .inputs import RowFunction, map_rows, open_table
+from .inputs import open_rows
 
 # These steer a solver without changing the problem, so one that lacks them can do without.
 CONTROLS = "method", "tol", "max_iter", "time_limit", "random_state", "callback", "warm_start"
@@ -80,49 +82,47 @@ class RobustPCA(
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the rows of ``X`` and certify the answer. ``y`` is ignored."""
-        problem, tol = self._example_problem(), tolerance(self.tol)
-        asked = None if self.n_components is None else count("n_components", self.n_components)
-        problem.require_source(X)
-        data, draft = open_table(X), copy.copy(self)  # a fit that fails leaves the last one whole
-        validate_data(draft, X, skip_check_array=True)
-        names = getattr(draft, "feature_names_in_", None)
-        standardized = find_frame(
-            data, self.center, self.scale, missing=problem.takes_missing, names=names
-        )
-        rows = measurable(problem.read(standardized))
-        k = default_n_components(rows) if asked is None else min(asked, rows.shape[1])
-        solved = Rows(on_sphere(standardized)) if self._wants_sphere else rows
-        solution, directions = self._solve(solved, k)
-        certificate = certify(solved, solution, tol)
-        directions = extend(rows, directions, self._owed(k, len(directions)))
-        measured = self._recenter(standardized, solution, directions)
-        subspace = self._calibrate(measured, rows, solution, directions)
+        rows, names = self._open_to_fit(X)
+        rows = standardized(rows, self.center, self.scale, names)
+        solution, directions = self._solve_and_certify(rows)
+        measured, subspace = self._calibrate(rows, solution, directions)
+        return self._publish(X, rows, solution, measured, subspace)
 
-        validate_data(self, X, skip_check_array=True)
-        self.solution_, self.certificate_ = solution, certificate
-        self.certified_frame_ = replace(standardized, data=None)
-        self._on_sphere = solved is not rows
-        self._publish(measured, subspace, varies=rows.sizes.frobenius > 0)
-        return self
+    def _open_to_fit(self, X: Any) -> tuple[Rows, Any]:
+        """Refuse what can be refused without reading ``X``. Return it with its columns' names."""
+        problem, draft = self._example_problem(), copy.copy(self)  # a failed fit changes nothing
+        tolerance(self.tol)
+        count("n_components", 1 if self.n_components is None else self.n_components)
+        rows = problem.read(open_rows(X, missing=problem.takes_missing))
+        validate_data(draft, X, skip_check_array=True)
+        return rows, getattr(draft, "feature_names_in_", None)
+
+    def _solve_and_certify(self, rows: Rows) -> tuple[Solution, Array]:
+        """The solution with its certificate, and the directions to deliver."""
+        k = min(int(self.n_components or default_n_components(rows)), rows.shape[1])
+        solution, directions = self._solve(_on_sphere(rows) if self._wants_sphere else rows, k)
+        return solution, extend(rows, directions, self._n_delivered(k, len(directions)))
 
     @property
     def _wants_sphere(self) -> bool:
         """Whether the problem is posed on the rows scaled to length 1."""
         return False
 
-    def _owed(self, k: int, found: int) -> int:
+    def _n_delivered(self, k: int, found: int) -> int:
         """How many components to deliver."""
         return k
 
-    def _recenter(self, data: Standardized, solution: Any, directions: Array) -> Standardized:
-        """The data about the centre that distances are measured from."""
-        return data
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> tuple[Rows, Subspace]:
+        """The rows about the centre that distances are measured from, and the outlier rule."""
+        return rows, calibrate(rows, V, rows.sizes.typical_row * rows.unit)
 
-    def _calibrate(self, data: Standardized, rows: Rows, solution: Any, V: Array) -> Subspace:
-        return calibrate(data, V, rows.sizes.typical_row * rows.unit)
-
-    def _publish(self, frame: Standardized, subspace: Subspace, varies: bool) -> None:
-        self._subspace = subspace
+    def _publish(
+        self, X: Any, rows: Rows, solution: Solution, measured: Rows, subspace: Subspace
+    ) -> Self:
+        validate_data(self, X, skip_check_array=True)
+        self.solution_, self.certificate_ = solution, solution._certificate
+        self.certified_frame_, frame = rows.frame, measured.frame
+        self._on_sphere, self._subspace = self._wants_sphere, subspace
         self.components_ = subspace.components
         self.n_components_, p = subspace.components.shape
         self.center_ = np.zeros(p) if frame.center is None else frame.center
@@ -131,11 +131,12 @@ class RobustPCA(
             self.explained_variance_ = subspace.spreads**2
         parts = np.append(subspace.spreads, subspace.typical_residual)
         parts = (parts / parts.max()) ** 2
-        self.explained_variance_ratio_ = parts[:-1] / parts.sum() * varies
+        self.explained_variance_ratio_ = parts[:-1] / parts.sum() * (rows.sizes.frobenius > 0)
         self.score_cutoff_ = subspace.score_cutoff
         self.orthogonal_cutoff_ = subspace.orthogonal_cutoff
         self.offset_ = -1.0
-        self.n_iter_ = self.solution_.n_iter
+        self.n_iter_ = solution.n_iter
+        return self
 
     def _call(self, fast: Callable[..., Any], rows: Rows, *leading: Any, **keywords: Any) -> Any:
         """Run the fast solver, or the user's with the keywords that it has or cannot do without."""
@@ -149,41 +150,46 @@ class RobustPCA(
                 for name, value in keywords.items()
                 if name in taken or (name not in CONTROLS and value != usual[name].default)
             }
-        return self.solver(_as_data(rows.origin), *leading, **keywords)
+        solution = self.solver(rows.export(), *leading, **keywords)
+        # What another's solver says of its own answer counts for nothing.
+        return carrying(certify(rows, solution, keywords.get("tol", self.tol)), solution)
 
     def standardize(self, X: Any) -> Any:
         """``X`` as the solver saw it, for `certificates.certify` and `certificates.save`.
 
         Sparse, Dask and large memory-mapped data is not read: it comes back as `Standardized`.
         """
-        data = self._open(X)
-        standardized = replace(self.certified_frame_, data=data)
-        return on_sphere(standardized) if self._on_sphere else _as_data(standardized)
+        rows = self._open(X).standardized(self.certified_frame_.center, self.certified_frame_.scale)
+        return (_on_sphere(rows) if self._on_sphere else rows).export()
 
     def transform(self, X: Any) -> Any:
         """The scores of each row on the components, n × k."""
-        return self._map(self._open(X), Subspace.scores, self.n_components_)
+        return self._measure(X, Subspace.scores, self._n_features_out).collect()
 
     def inverse_transform(self, X: Any) -> Any:
         """The points of the fitted subspace that have the scores ``X``, in the data's units."""
         check_is_fitted(self)
-        scores, V, center = open_table(X), self.components_ * self.scale_, self.center_
+        scores, V, center = (
+            open_rows(X, missing=False),
+            self.components_ * self.scale_,
+            self.center_,
+        )
         if scores.shape[1] != len(V):
             raise ValueError(f"X has {scores.shape[1]} columns, but there are {len(V)} components")
-        return map_rows(scores, lambda T: T @ V + center, len(center), missing=False)
+        return scores.derive(lambda T: T @ V + center, len(center)).collect()
 
     def outlier_map(self, X: Any) -> OutlierMap:
         """Each row's score distance and orthogonal distance, with the cutoffs of the fit."""
-        both = self._map(self._open(X), Subspace.distances, 2)
+        both = self._measure(X, Subspace.distances, 2).collect()
         return OutlierMap(both[:, 0], both[:, 1], self.score_cutoff_, self.orthogonal_cutoff_)
 
     def contributions(self, X: Any) -> Any:
         """Which columns make each row outlying: n × p shares that add up to 1 along a row."""
-        return self._map(self._open(X), Subspace.shares, len(self.center_))
+        return self._measure(X, Subspace.shares).collect()
 
     def score_samples(self, X: Any) -> Any:
         """Minus each row's outlyingness: the lower, the stranger, and below −1 an outlier."""
-        return -self._map(self._open(X), Subspace.outlyingness, 1)[:, 0]
+        return -self._measure(X, Subspace.outlyingness, 1).collect()[:, 0]
 
     def decision_function(self, X: Any) -> Any:
         """``score_samples`` + 1, which is negative for outliers."""
@@ -198,26 +204,22 @@ class RobustPCA(
 
         On held-out rows it compares models and values of ``n_components``; higher is better.
         """
-        data, density = self._open(X), self._on_raw_rows(Subspace.log_density)
-        median = medians_of(data, density, 1, self._example_problem().takes_missing)
-        return float(median[0] - np.log(self.scale_).sum())
+        (median,) = column_medians(self._measure(X, Subspace.log_density, 1))
+        return float(median - np.log(self.scale_).sum())
 
-    def _open(self, X: Any) -> Any:
+    def _open(self, X: Any) -> Rows:
         check_is_fitted(self)
-        data = open_table(X)
+        rows = open_rows(X, missing=self._example_problem().takes_missing)
         validate_data(self, X, skip_check_array=True, reset=False)
-        return data
+        return rows.standardized(self.center_, self.scale_)
 
-    def _on_raw_rows(self, method: Callable[[Subspace, Array], Array]) -> RowFunction:
-        subspace, frame = self._subspace, Standardized(None, self.center_, self.scale_)
-        return lambda X: method(subspace, frame.apply(X))
-
-    def _map(self, data: Any, method: Callable[[Subspace, Array], Array], width: int) -> Any:
-        missing = self._example_problem().takes_missing
-        return map_rows(data, self._on_raw_rows(method), width, missing=missing)
+    def _measure(self, X: Any, method: Callable[..., Array], width: int | None = None) -> Source:
+        rows = self._open(X)
+        return rows.derive(partial(method, self._subspace), width or rows.shape[1])
 
     @property
     def _n_features_out(self) -> int:
+        check_is_fitted(self)
         return int(self.n_components_)
 
     def __sklearn_tags__(self) -> Any:
@@ -226,5 +228,5 @@ class RobustPCA(
         return tags
 
 
-def _as_data(data: Standardized) -> Any:
-    return data if is_streamed(data.data) else data.apply(data.data)
+def _on_sphere(rows: Rows) -> Rows:
+    return Rows(rows.derive(unit_rows, rows.shape[1]))

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +11,12 @@ import numpy as np
 import certificates
 from certificates import (
     DecompositionSolution,
-    DominantRowsWarning,
     Problem,
     Solution,
-    Standardized,
     Status,
     TrivialAnswerWarning,
 )
-from certificates.toolkit import Array, Rows, warn
+from certificates.toolkit import Array, Rows, dominance, warn, withheld
 from rpca_fast.block_sparse import block_sparse
 from rpca_fast.detection.calibration import calibrate
 from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
@@ -71,7 +68,11 @@ class Decomposer(RobustPCA):
         )
         rank = len(solution.components)
         announced = rank == 0 and not self._is_automatic  # by the solver, as trivial
-        if self._owed(k, rank) > rank and not announced and self._is_short(rows, solution, k):
+        if (
+            self._n_delivered(k, rank) > rank
+            and not announced
+            and self._is_short(rows, solution, k)
+        ):
             warn(
                 f"the low-rank part of {solution.problem} has rank {rank}, so {k - rank} of the "
                 f"{k} components are from spherical PCA of the residuals, which the certificate "
@@ -84,14 +85,9 @@ class Decomposer(RobustPCA):
         """Solve with ever larger weights, until the low-rank part has k directions."""
         started, solution, left = time.monotonic(), None, self.time_limit
         for _ in range(MOST_SOLVES):
-            with warnings.catch_warnings(record=True) as complaints:
-                warnings.simplefilter("always")
-                warnings.simplefilter("ignore", TrivialAnswerWarning)  # which the search is to mend
+            with withheld(TrivialAnswerWarning):  # which the search is to mend
                 solution = self._decompose(rows, weight, warm_start=solution, time_limit=left)
-            for complaint in complaints:
-                warn(str(complaint.message), complaint.category)
-            hopeless = any(complaint.category is DominantRowsWarning for complaint in complaints)
-            if hopeless or not self._is_short(rows, solution, k):
+            if dominance(rows, solution) or not self._is_short(rows, solution, k):
                 break
             entry = self._entry_weight(_filled(rows, solution), solution.components)
             weight = min(max(GROWTH * weight, CLEAR_OF_ENTRY * entry), (1 + weight) / 2)
@@ -105,15 +101,15 @@ class Decomposer(RobustPCA):
             return False
         return not spans_most_rows(_filled(rows, solution), V, min(10 * self.tol, 1e-3))
 
-    def _owed(self, k: int, found: int) -> int:
+    def _n_delivered(self, k: int, found: int) -> int:
         return k if self._is_automatic or self.n_components is not None else max(found, 1)
 
-    def _calibrate(self, data: Standardized, rows: Rows, solution: Any, V: Array) -> Subspace:
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> tuple[Rows, Subspace]:
         if rows.observed is None:
-            return super()._calibrate(data, rows, solution, V)
-        prior = super()._calibrate(_filled(rows, solution).origin, rows, solution, V)
+            return super()._calibrate(rows, solution, V)
         typical_row = rows.sizes.typical_row * rows.unit
-        return calibrate(data, prior.components, typical_row, prior.shrinkage)
+        prior = calibrate(_filled(rows, solution), V, typical_row)
+        return rows, calibrate(rows, prior.components, typical_row, prior.shrinkage)
 
 
 def _filled(rows: Rows, solution: DecompositionSolution) -> Rows:

@@ -1,11 +1,13 @@
 """The estimator for robust orthogonal complement PCA."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from certificates import ROCPCA as ROCProblem
-from certificates import Problem, Solution, Standardized
+from certificates import Problem, Solution
 from certificates.toolkit import Array, Rows
+from rpca_fast.detection.calibration import calibrate
+from rpca_fast.diagnostics import Subspace
 from rpca_fast.roc_pca import roc_pca
 
 from .base import RobustPCA
@@ -58,8 +60,9 @@ class ROCPCA(RobustPCA):
             return min(int(SHARE_OF_ROWS * n), spare)
         return min(int(SHARE_OF_ENTRIES * n * (p - k)), spare * (p - k))
 
-    def _recenter(self, data: Standardized, solution: Any, directions: Array) -> Standardized:
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> tuple[Rows, Subspace]:
         # Along the subspace the solution's centre is a mean, which leverage points can move.
-        shift = solution.center - (directions @ solution.center) @ directions
-        shift = shift if data.scale is None else shift * data.scale
-        return replace(data, center=shift if data.center is None else data.center + shift)
+        center, scale = rows.frame.center, rows.frame.scale
+        shift = (solution.center - (V @ solution.center) @ V) * (1.0 if scale is None else scale)
+        moved = rows.standardized(shift if center is None else center + shift, scale)
+        return moved, calibrate(moved, V, rows.sizes.typical_row * rows.unit)

@@ -1,12 +1,11 @@
 """The estimators whose model is a subspace, and which read their rows in blocks."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import certificates
 from certificates import Problem, Solution, TrivialAnswerWarning
-from certificates.toolkit import TRIALS, Array, Rows
+from certificates.toolkit import TRIALS, Array, Rows, withheld
 from rpca_fast.detection.spherical_pca import weighted_spectrum
 from rpca_fast.mdr import mdr
 from rpca_fast.reaper import reaper, rreaper
@@ -70,13 +69,12 @@ class RREAPER(RobustPCA):
         else:
             worth = weighted_spectrum(rows, 1)
         alpha = float(worth[k - 1]) / 2 * rows.unit if k <= len(worth) else 0.0
-        with warnings.catch_warnings():
-            # On a flat spectrum P spreads its trace thinly, which is no fault of alpha.
-            warnings.simplefilter("ignore", TrivialAnswerWarning)
+        # On a flat spectrum P spreads its trace thinly, which is no fault of alpha.
+        with withheld(TrivialAnswerWarning):
             solution = self._call(rreaper, rows, k, alpha, loss=self.loss)
         return solution, solution.basis[:k]
 
-    def _owed(self, k: int, found: int) -> int:
+    def _n_delivered(self, k: int, found: int) -> int:
         return k if self.alpha is None else max(found, 1)
 
 

@@ -5,21 +5,23 @@ a much narrower bracket, until all that is inside can be gathered. Two or three 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from certificates.toolkit import Array, Sums
-from rpca_fast.estimators.inputs import RowFunction
-
-Fold: TypeAlias = Callable[[Callable[[Array, slice], Sums]], Sums]
+from certificates.toolkit import Array, Source, Sums
 
 GATHERED_CELLS = 2**21
+PASS_CELLS = 2**18  # of a block
 
 
-def column_medians(values: Array) -> Array:
-    """The median of each column of an array, without its NaN; 0 where there is nothing else."""
+def column_medians(source: Source) -> Array:
+    """The median of each column, without its NaN; 0 where there is nothing else."""
+    return _by_brackets(source) if source.streamed else array_medians(source.data)
+
+
+def array_medians(values: Array) -> Array:
+    """The same for an array."""
     ordered = np.sort(values.T, axis=1)  # NaN go last
     known = len(values) - np.isnan(ordered).sum(axis=1)
     columns = np.arange(len(ordered))
@@ -27,14 +29,13 @@ def column_medians(values: Array) -> Array:
     return np.where(known > 0, middle, 0.0)
 
 
-def streamed_medians(fold: Fold, function: RowFunction, shape: tuple[int, int]) -> Array:
-    """The column medians of ``function`` of all blocks, which has this ``shape``, without NaN."""
-    n, width = shape
+def _by_brackets(source: Source) -> Array:
+    n, width = source.shape
     budget = max(GATHERED_CELLS // width, 400)
     low, high = np.full(width, -np.inf), np.full(width, np.inf)
     rates, medians = np.full(width, min(budget / n, 1.0)), np.full(width, np.nan)
     while np.isnan(medians).any():
-        counts, samples = _survey(fold, function, low, high, rates)
+        counts, samples = _survey(source, low, high, rates)
         for j in np.flatnonzero(np.isnan(medians)):
             low[j], high[j], inside = _narrow(low[j], high[j], counts[:, j], samples[j])
             rates[j] = min(budget / inside, 1.0) if inside else 0.0
@@ -43,19 +44,16 @@ def streamed_medians(fold: Fold, function: RowFunction, shape: tuple[int, int]) 
     return medians
 
 
-def _survey(
-    fold: Fold, function: RowFunction, low: Array, high: Array, rates: Array
-) -> tuple[Any, list[Array]]:
+def _survey(source: Source, low: Array, high: Array, rates: Array) -> tuple[Any, list[Array]]:
     """Count the values < low, ≤ low, < high, ≤ high and in all; sample those strictly between."""
 
-    def visit(block: Array, rows: slice) -> Sums:
-        values = function(block)
+    def visit(values: Array, rows: slice) -> Sums:
         sides = values < low, values <= low, values < high, values <= high, ~np.isnan(values)
         lots = np.random.default_rng(rows.start).random(len(values))
         i, j = np.nonzero(sides[2] & ~sides[1] & (lots[:, None] < rates))
         return np.count_nonzero(sides, axis=1), [(j.astype(np.int32), values[i, j])]
 
-    counts, pieces = fold(visit)
+    counts, pieces = source.fold(visit, source.height(PASS_CELLS))
     columns, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
     ends = np.cumsum(np.bincount(columns, minlength=len(low)))
     return counts, np.split(values[np.argsort(columns, kind="stable")], ends[:-1])

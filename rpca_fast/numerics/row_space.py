@@ -52,14 +52,3 @@ class GramSpace:
         """Turn rows of features into rows of coordinates."""
         projected: Array = (A @ self._X.T) @ self._mixing.T
         return projected
-
-
-def complete(basis: Array, size: int) -> Array:
-    """Add orthonormal rows to ``basis`` until it has ``size``, without a p × p matrix."""
-    have, p = basis.shape
-    if have >= size:
-        return basis
-    # Among the first `size` axes there are enough directions orthogonal to the basis.
-    extra = np.zeros((size - have, p))
-    extra[:, :size] = np.linalg.qr(basis[:, :size].T, mode="complete")[0][:, have:].T
-    return np.vstack([basis, extra])

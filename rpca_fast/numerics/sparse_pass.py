@@ -9,8 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from certificates.data import sources
-from certificates.toolkit import Array, Product, Rows, Sums, Visitor
+from certificates.toolkit import BLOCK_CELLS, Array, Product, Rows, Sums, Visitor
 
 DENSEST = 0.05  # beyond this share of non-zero entries, dense products are quicker
 HEIGHT = 2**13
@@ -45,11 +44,11 @@ Block: TypeAlias = Array | SparseBlock
 
 def linear_pass(rows: Rows, visit: Visitor) -> Sums:
     """`Rows.fold`, for a ``visit`` that takes a `Block`."""
-    data, (n, p) = rows.origin.data, rows.shape
+    data, (n, p) = rows.source.data, rows.shape
     if not (rows.streamed and scipy.sparse.issparse(data) and data.nnz <= DENSEST * n * p):
         return rows.fold(visit)
-    factors = np.ones(p) / rows.unit / (1 if rows.origin.scale is None else rows.origin.scale)
-    center = factors * (0 if rows.origin.center is None else rows.origin.center)
+    factors = np.ones(p) / rows.unit / (1 if rows.frame.scale is None else rows.frame.scale)
+    center = factors * (0 if rows.frame.center is None else rows.frame.center)
     if not np.linalg.norm(center) <= 4 * rows.sizes.typical_row:
         return rows.fold(visit)
     scaling = scipy.sparse.diags_array(factors)
@@ -57,7 +56,7 @@ def linear_pass(rows: Rows, visit: Visitor) -> Sums:
     def visit_sparse(block: Any, span: slice) -> Sums:
         return visit(SparseBlock(scipy.sparse.csr_array(block) @ scaling, center), span)
 
-    return sources.fold(data, visit_sparse, HEIGHT)
+    return rows.source.fold(visit_sparse, HEIGHT)
 
 
 def squared_lengths(X: Block) -> Array:
@@ -72,7 +71,7 @@ def dense_parts(X: Block) -> Any:
     """The rows as arrays, a few at a time."""
     if not isinstance(X, SparseBlock):
         return [X]
-    step = max(sources.BLOCK_CELLS // len(X.center), 1)
+    step = max(BLOCK_CELLS // len(X.center), 1)
     return (X.sparse[i : i + step].toarray() - X.center for i in range(0, len(X), step))
 
 

@@ -10,10 +10,9 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentF
 from sklearn.utils.validation import check_is_fitted
 
 from certificates import DecompositionSolution
-from certificates.toolkit import Array, dense
+from certificates.toolkit import Array, Rows, dense
 from rpca_fast.diagnostics import KINDS, OutlierMap
 from rpca_fast.estimators import RobustPCA
-from rpca_fast.estimators.inputs import open_table
 
 from . import drawing
 from .drawing import AS_TEXT, BLUE, GREEN, ORANGE, RED, THRESHOLD
@@ -176,7 +175,7 @@ def decomposition(
     For a model that is a subspace, the low-rank part is the projection on it.
     """
     check_is_fitted(model)
-    data, (height, width) = open_table(X), shape
+    data, (height, width) = Rows(X).source.data, shape
     if height * width != data.shape[1]:
         raise ValueError(f"rows of {data.shape[1]} values are not images of {height} × {width}")
     chosen = np.argsort(np.asarray(model.score_samples(X)))[:5] if rows is None else np.array(rows)

@@ -84,7 +84,7 @@ def relax(
     while monitor.running():
         V, f = ascent.unit_point()
         if (monitor.n_iter - first) % stride:
-            monitor.promising(f, f + shortfall, size)  # the last estimate stands
+            monitor.gap_is_small(f, f + shortfall, size)  # the last estimate stands
             ascent.step()
             continue
         directions, weights, top = _ritz(ascent.V, ascent.pull)
@@ -99,7 +99,7 @@ def relax(
             upper, rising = _look(rows, complement, V, f, directions[:, weights > 1e-3], enough)
             look_below = max(gap / 4, 1e-16) if gap < monitor.tol else 0.7 * monitor.tol
         shortfall = upper - f
-        if monitor.promising(f, upper, size) and looked:
+        if monitor.gap_is_small(f, upper, size) and looked:
             break
         if rising.size:
             grown = np.hstack([V, rising * 0.3 * math.sqrt((upper - f) / upper)])

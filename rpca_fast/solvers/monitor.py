@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, TypeAlias
 
@@ -17,6 +17,7 @@ from certificates.toolkit import Rows, S, conclude, count, gap_scale, real, sett
 # Below this much work in a Gram product, or with blocks this narrow, waking a second BLAS thread
 # costs more than it saves.
 THREADED_WORK, NARROW = 2e8, 64
+USUAL_MAX_ITER = 10_000
 
 REMEDIES = {
     Status.MAX_ITER: "Raise max_iter, pass this solution as warm_start, or try another method.",
@@ -44,7 +45,7 @@ class Monitor(Generic[S]):
 
     while monitor.running():
         ...one iteration...
-        if monitor.promising(lower, upper, size) and monitor.accepts(candidate()):
+        if monitor.gap_is_small(lower, upper, size) and monitor.accepts(candidate()):
             break
     return monitor.finish(candidate)
     """
@@ -56,13 +57,14 @@ class Monitor(Generic[S]):
         method: str,
         *,
         tol: float,
-        max_iter: int,
+        max_iter: int | None,
         time_limit: float | None,
         callback: Callback | None,
     ) -> None:
         self.started = time.monotonic()
         self.problem, self.method, self.callback = problem, method, callback
-        self.tol, self.max_iter = tolerance(tol), count("max_iter", max_iter)
+        self.tol = tolerance(tol)
+        self.max_iter = count("max_iter", USUAL_MAX_ITER if max_iter is None else max_iter)
         self.time_limit = math.inf if time_limit is None else real("time_limit", time_limit)
         self.rows: Rows = problem.read(X)
         self.n_iter = 0
@@ -105,7 +107,7 @@ class Monitor(Generic[S]):
         """Time since the call began."""
         return time.monotonic() - self.started
 
-    def promising(self, lower: float, upper: float, size: float = 0.0) -> bool:
+    def gap_is_small(self, lower: float, upper: float, size: float = 0.0) -> bool:
         """Record estimated bounds, in working units; say if they are worth the checker's time."""
         lower = max(lower, 0.0)
         gap = abs(upper - lower) / gap_scale(upper, size)
@@ -141,9 +143,9 @@ class Monitor(Generic[S]):
             self.accepts(last())
         assert self.best is not None
         history = np.array(self._history, dtype=np.float64).reshape(-1, 2)
-        best = replace(self.best, n_iter=self.n_iter, method=self.method, history=history)
         stop = self.stop or Status.INACCURATE
-        return conclude(self.rows, best, stop, self._remedy or REMEDIES[stop])
+        record = {"n_iter": self.n_iter, "method": self.method, "history": history}
+        return conclude(self.rows, self.best, stop, self._remedy or REMEDIES[stop], **record)
 
 
 def one_thread() -> AbstractContextManager[Any]:

@@ -57,7 +57,7 @@ class Search:
         self._visit(children)
 
     def tree(self) -> list[int]:
-        """The nodes so far, in the preorder that `certificates.roc_tree` reads."""
+        """The nodes so far, in the preorder that `search_tree` reads."""
         entries: list[int] = []
 
         def write(node: Node) -> None:

@@ -1,7 +1,6 @@
 """One call of an oracle: solve, let the checker measure the gap, and solve harder if need be."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +50,5 @@ class Oracle:
         elif solvers.out_of_iterations:
             stop, remedy = Status.MAX_ITER, f"Scale the columns of X, raise tol, or use {fast}."
         history = np.array(self._history, dtype=np.float64)
-        method = "+".join(self._methods)
-        settled = replace(settled, n_iter=solvers.n_iter, method=method, history=history)
-        return conclude(rows, settled, stop, remedy)
+        record = {"n_iter": solvers.n_iter, "method": "+".join(self._methods), "history": history}
+        return conclude(rows, settled, stop, remedy, **record)

@@ -4,12 +4,7 @@ import math
 
 import numpy as np
 
-from certificates.toolkit import Array, Rows, svd
-
-
-def whole(rows: Rows) -> Array:
-    """The data as one array in working units, with zero in the missing cells."""
-    return np.vstack(rows.fold(lambda block, _: ([block],))[0]) if rows.streamed else rows.array
+from certificates.toolkit import Array, svd
 
 
 class Frame:
@@ -28,13 +23,3 @@ class Frame:
     def lift(self, A: Array) -> Array:
         """Turn rows of coordinates into rows of features."""
         return A if self._axes is None else A @ self._axes
-
-
-def extended(basis: Array, size: int) -> Array:
-    """``basis`` with further orthonormal rows, if it has fewer than ``size``."""
-    spare = size - len(basis)
-    if spare <= 0:
-        return basis
-    # Householder QR gives orthonormal columns even where those it is given are dependent.
-    Q = np.linalg.qr(np.hstack([basis.T, np.zeros((basis.shape[1], spare))]))[0]
-    return np.vstack([basis, Q[:, len(basis) :].T])

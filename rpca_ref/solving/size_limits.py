@@ -3,7 +3,7 @@
 from typing import Any
 
 from certificates import Standardized
-from certificates.toolkit import Rows, as_matrix, require_table
+from certificates.toolkit import as_matrix, require_table
 
 MOST_CELLS = 25_000_000  # of X
 LONGEST_SIDE = 5_000  # of the matrix that the conic program is written for
@@ -13,7 +13,7 @@ MOST_WORK = 2_000_000  # its long side times the square of its short side
 def shape_of(X: Any) -> tuple[int, int]:
     """The shape of ``X``, without reading or copying it if it knows its own."""
     data = X.data if isinstance(X, Standardized) else X
-    shape = Rows.streamed_shape(X) or getattr(data, "shape", None) or as_matrix(data).shape
+    shape = getattr(data, "shape", None) or as_matrix(data).shape
     require_table(shape)
     return int(shape[0]), int(shape[1])
 

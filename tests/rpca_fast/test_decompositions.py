@@ -189,7 +189,7 @@ def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, 
     if missing:
         X[::4, 2] = np.nan
     admm = proven(model, X, method="admm", **parameters)
-    monkeypatch.setattr("rpca_fast.solvers.decomposition.method_choice._patience", lambda _: 0)
+    monkeypatch.setattr("rpca_fast.solvers.decomposition.method_choice._admm_budget", lambda _: 0)
     monkeypatch.setattr("rpca_fast.solvers.decomposition.method_choice.TALL", 100)
     interior = proven(model, X, **parameters)
     assert interior.method == "interior-point"
@@ -203,7 +203,7 @@ def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, 
 def test_small_awkward_matrices_are_certified(model, method, monkeypatch):
     if method == "newton":  # make "auto" start with it, whatever the shape
         monkeypatch.setattr(method_choice, "TALL", 0)
-        monkeypatch.setattr(method_choice, "_until_barrier_is_due", lambda *_: iter(()))
+        monkeypatch.setattr(method_choice, "_admm_before_newton", lambda *_: iter(()))
         method = "auto"
     rng = np.random.default_rng(0)
     for _ in range(25):

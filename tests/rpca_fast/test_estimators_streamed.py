@@ -12,7 +12,6 @@ import scipy.sparse
 import certificates
 from certificates.data import sources
 from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse
-from rpca_fast.detection.standardizing import medians_of
 from rpca_fast.numerics import column_medians
 
 rng = np.random.default_rng(0)
@@ -117,10 +116,10 @@ def test_streamed_medians_are_exact(n):
     data = np.column_stack(columns)
     source = Sliced(data)
     np.testing.assert_array_equal(
-        medians_of(source, lambda A: A, 7, False), np.median(data, axis=0)
+        column_medians.column_medians(sources.Source(source)), np.median(data, axis=0)
     )
     assert source.read <= 5 * n
-    positive = medians_of(source, lambda A: np.where(A > 0, A, np.nan), 7, False)
+    positive = column_medians.column_medians(sources.Source(np.where(data > 0, data, np.nan)))
     assert positive.tolist() == [np.median(c[c > 0]) if (c > 0).any() else 0 for c in data.T]
 
 

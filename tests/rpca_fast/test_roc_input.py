@@ -17,6 +17,7 @@ from certificates import (
     certify,
 )
 from certificates.data import sources
+from certificates.data.opening import open_source
 from rpca_fast import roc_pca
 from rpca_fast.roc_pca import METHODS
 from rpca_ref import testing
@@ -121,10 +122,12 @@ def stream(request, tmp_path, monkeypatch):
 def test_every_source_gives_the_same_outliers_in_few_passes(stream, monkeypatch):
     data, scale = testing.haystack(9000, 1000, 8, 2).X, np.arange(1.0, 9)
     held = roc_pca(data / scale, 2, 1500)
-    source, passes, fold = Standardized(stream(data), scale=scale), [], sources.fold
-    monkeypatch.setattr(sources, "fold", lambda *args: passes.append(1) or fold(*args))
+    source, passes = Standardized(stream(data), scale=scale), []
+    kind = type(open_source(source.data))
+    fold = kind.fold
+    monkeypatch.setattr(kind, "fold", lambda *args: passes.append(1) or fold(*args))
     solution = roc_pca(source, 2, 1500)
-    assert len(passes) <= 12
+    assert 0 < len(passes) <= 12
     assert solution.outliers.tolist() == held.outliers.tolist()
     assert solution.objective == pytest.approx(held.objective, 1e-12)
     assert certify(source, solution, rigorous=True).ok
@@ -141,7 +144,9 @@ def test_every_source_gives_the_same_outliers_in_few_passes(stream, monkeypatch)
     ],
 )
 def test_other_variants_refuse_a_stream_unread(stream, form, monkeypatch):
-    monkeypatch.setattr(sources, "fold", lambda *args: pytest.fail("the data was read"))
+    monkeypatch.setattr(
+        type(open_source(stream(X))), "fold", lambda *args: pytest.fail("the data was read")
+    )
     with pytest.raises(ValueError, match=r"GB.*concentration"):
         roc_pca(stream(X), 2, **form)
 

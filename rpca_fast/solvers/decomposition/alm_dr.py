@@ -61,9 +61,7 @@ class _State:
         self._room = np.empty_like(bounds.dual)
 
     def _multiplier(self, rows: slice) -> Array:
-        """Y/μ on these rows. What the clipping takes off is E."""
-        instance = self._instance
-        return instance.clip(instance.residual(self.V[rows], rows), instance.penalty.b / self.mu)
+        return self._instance.multiplier(self.V[rows], rows, self.mu)
 
     def inner_move(self, L: Factors) -> Array:
         """The Douglas–Rachford move of ``inner``, whose singular values were shrunk to give L."""

@@ -9,33 +9,21 @@ import numpy as np
 from certificates import DecompositionSolution
 from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Rows, svd
 from rpca_fast.numerics.row_space import RowSpace
-from rpca_fast.solvers.monitor import Callback, Monitor, generator
+from rpca_fast.solvers.monitor import Monitor, generator
 
 from .bounds import Bounds, Step, dual_at_zero, point_without_corruption
 from .instance import Instance
 from .method_choice import steps_of
 from .thresholding import Factors, thin_svd
 
-DEFAULT_MAX_ITER = 10_000
-
 
 def decompose(
     problem: Decomposition,
-    rows: Rows,
-    *,
-    method: str,
-    tol: float,
-    max_iter: int | None,
-    time_limit: float | None,
+    monitor: Monitor[DecompositionSolution],
     random_state: Any,
     warm_start: DecompositionSolution | None,
-    callback: Callback | None,
 ) -> DecompositionSolution:
-    """Solve ``problem`` by the named method. The public functions document the arguments."""
-    max_iter = DEFAULT_MAX_ITER if max_iter is None else max_iter
-    monitor = Monitor(
-        problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
-    )
+    """Solve ``problem`` by the monitor's method. The public functions document the arguments."""
     rng, start = generator(random_state), monitor.warm(warm_start)
     with monitor.threads():
         candidate = _search(problem, monitor, rng, start)
@@ -57,7 +45,7 @@ def _search(
         bounds.offer(*frame.enter(start))
     if frame.corruption_never_pays and frame.instance.is_plain:
         bounds.offer(*point_without_corruption(frame.instance))
-    if not monitor.promising(bounds.lower, bounds.upper, bounds.size):
+    if not monitor.gap_is_small(bounds.lower, bounds.upper, bounds.size):
         _follow(steps_of(monitor, bounds, rng, warm=start is not None), bounds, monitor)
     elif monitor.method == "auto":
         monitor.method = "admm"
@@ -85,7 +73,7 @@ def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> Non
             misses += hopeful
             unseen, earliest, due = None, k + min(misses, 1 + k // 8), k + max(10, k // 3)
             gap_per_residual = 0.8 * bounds.gap / residual if residual else gap_per_residual
-        if monitor.promising(bounds.lower, bounds.upper, bounds.size):
+        if monitor.gap_is_small(bounds.lower, bounds.upper, bounds.size):
             return
         if bounds.lower >= bounds.upper:  # crossed by rounding
             monitor.give_up()

@@ -67,6 +67,15 @@ class Instance:
         A *= limit / np.maximum(self.cells(A), limit)
         return A
 
+    def multiplier(
+        self, V: Array, rows: slice, mu: float, share: float = 1.0, out: Array | None = None
+    ) -> Array:
+        """Y/μ on these rows: that ``share`` of X − V, clipped. What is cut off is corruption."""
+        residual = self.residual(V, rows, out)
+        if share != 1:
+            residual *= share
+        return self.clip(residual, self.penalty.b / mu)
+
     def pull(self, V: Array, mu: float) -> Callable[[Array, slice], Array]:
         """The map from some rows of V to U: how far each term's proximal map moves its own V[k].
 
@@ -77,10 +86,7 @@ class Instance:
 
         def on_rows(block: Array, rows: slice) -> Array:
             U = np.empty_like(block)
-            residual = self.residual(block[0], rows, out=U[0])
-            if eta:
-                residual *= share
-            self.clip(residual, b / mu)
+            self.multiplier(block[0], rows, mu, share, out=U[0])
             if a:
                 self.clip(np.negative(block[1], out=U[1]), a / mu)
             return U

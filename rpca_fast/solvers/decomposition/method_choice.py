@@ -9,6 +9,7 @@ import numpy as np
 from certificates.toolkit import Array, row_norms
 from rpca_fast.solvers.monitor import Monitor
 
+from . import costs
 from .admm import admm
 from .alm_dr import alm_dr
 from .bounds import Bounds, Step
@@ -20,7 +21,9 @@ from .thresholding import Thresholder, gram_svd
 
 TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
-FEW_FREE = 0.07  # of the entries of PCP's dual; see `_until_barrier_is_due`
+FEW_FREE = 0.07  # of the entries of PCP's dual; see `_admm_before_newton`
+SECOND_ORDER_STEPS = 40  # ADMM is given the time of this many steps of a second-order method
+LONGEST_WAIT = 5000  # steps of ADMM
 MOST_INTERIOR_BYTES = 2**27
 
 
@@ -36,7 +39,7 @@ def steps_of(
     is_lld = not instance.penalty.a and not instance.penalty.entrywise
     if n >= TALL * p and instance.penalty.entrywise:
         monitor.method = "admm"
-        yield from _until_barrier_is_due(admm(bounds, threshold, warm), bounds)
+        yield from _admm_before_newton(admm(bounds, threshold, warm), bounds)
         monitor.method, warm = "newton", True
         yield from barrier(bounds)
     elif n >= TALL * p and is_lld and instance.is_plain:
@@ -47,14 +50,14 @@ def steps_of(
     monitor.method = "admm"
     first_order = admm(bounds, threshold, warm)
     if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_INTERIOR_BYTES:
-        yield from islice(first_order, _patience(instance))
+        yield from islice(first_order, _admm_budget(instance))
         monitor.method = "interior-point"
         yield from interior_point(bounds)
         monitor.method = "admm"
     yield from first_order
 
 
-def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Step]:
+def _admm_before_newton(steps: Iterator[Step], bounds: Bounds) -> Iterator[Step]:
     """ADMM's steps, until they have taken as long as Newton's method for PCP would.
 
     ADMM spreads each correction of the dual over all entries, and only the free ones keep their
@@ -66,7 +69,7 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
 
     def price(free: float) -> float:
         """What one of Newton's steps costs in steps of ADMM, with this share of free entries."""
-        return float(6000 + 0.02 * p**3 + n * (0.15 * p + (free * p) ** 2)) / _step_cost(instance)
+        return costs.newton_pcp_step(n, p, free) / costs.admm_step(n, p, instance.n_terms)
 
     if price(1 / 3) < 150 and _is_spread(instance):
         yield from islice(steps, 10)
@@ -77,7 +80,9 @@ def _until_barrier_is_due(steps: Iterator[Step], bounds: Bounds) -> Iterator[Ste
             Y = bounds.dual[0]
             free = float(np.mean(np.abs(Y[:: 1 + n // 1000]) < 0.9 * instance.penalty.b))
             few = free < FEW_FREE + 0.6 / taken  # the first duals have not reached their limits yet
-            if taken >= price(free) * (0.5 if few and 4 * free * p < _likely_rank(Y) else 40):
+            if taken >= price(free) * (
+                0.5 if few and 4 * free * p < _likely_rank(Y) else SECOND_ORDER_STEPS
+            ):
                 return
 
 
@@ -86,19 +91,13 @@ def _likely_rank(Y: Array) -> int:
     return int(np.count_nonzero(gram_svd(Y)[0] > 0.9))
 
 
-def _patience(instance: Instance) -> int:
+def _admm_budget(instance: Instance) -> int:
     """How many ADMM steps to try first: about half the time of an interior-point solve."""
     (n, p), terms = instance.X.shape, instance.n_terms
     if instance.penalty.entrywise and _is_spread(instance):
         return 100
-    interior = 1500 + n * (terms * p) ** 2 * (0.02 + 2e-4 * terms * p) + p**4 * (0.005 + 1e-5 * n)
-    return min(int(40 * (interior + 1e-6 * p**6) / _step_cost(instance)), 5000)
-
-
-def _step_cost(instance: Instance) -> float:
-    """A step of ADMM, roughly. Like the other costs here it is in microseconds."""
-    n, p = instance.X.shape
-    return float(100 + 0.025 * instance.n_terms * n * p + 0.15 * p**2)
+    price = costs.interior_point_step(n, p, terms) / costs.admm_step(n, p, terms)
+    return min(int(SECOND_ORDER_STEPS * price), LONGEST_WAIT)
 
 
 def _is_spread(instance: Instance) -> bool:

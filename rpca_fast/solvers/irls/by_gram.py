@@ -59,7 +59,7 @@ def iterate(
         gap = abs(upper - max(lower, 0)) / scale
         if feasible and gap < least_gap:
             best, least_gap = partial(_candidate, frame, current, delta), gap
-        promising = monitor.promising(lower, upper, frame.size)
+        promising = monitor.gap_is_small(lower, upper, frame.size)
         if promising and best and (monitor.accepts(best()) or not rows.streamed):
             break
         if gap < halved / 2:

@@ -96,7 +96,7 @@ def iterate(
         if gap < least_gap:
             improved_at = monitor.n_iter if gap < 0.9 * least_gap else improved_at
             best, least_gap = partial(point.candidate, frame), gap
-        promising = monitor.promising(point.lower, point.upper, frame.size)
+        promising = monitor.gap_is_small(point.lower, point.upper, frame.size)
         if promising and monitor.accepts(point.candidate(frame)):
             break
         if monitor.n_iter > improved_at + 50:

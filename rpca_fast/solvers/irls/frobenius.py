@@ -38,5 +38,5 @@ def solve(monitor: Monitor[SubspaceSolution], frame: Frame) -> None:
     dual = None if U is None else (U * (residuals / t)) @ V
     P, misfit = projector(s**2 / t, V, theta, d), float(np.linalg.norm(residuals))
     price = alpha * float(P.values.sum())
-    monitor.promising(misfit**2 / t + price, misfit + price, frame.size)
+    monitor.gap_is_small(misfit**2 / t + price, misfit + price, frame.size)
     monitor.accepts(frame.solution(P, dual, t))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from certificates import SubspaceSolution
-from certificates.toolkit import Array, Projector, SubspaceProblem, Terms, svd
-from rpca_fast.numerics.row_space import GramSpace, RowSpace, complete
+from certificates.toolkit import Array, Projector, SubspaceProblem, Terms, complete, svd
+from rpca_fast.numerics.row_space import GramSpace, RowSpace
 from rpca_fast.solvers.monitor import Monitor
 
 GATHERED_CELLS = 2**18  # streamed data this small (2 MB) may be gathered for an SVD
@@ -39,8 +39,7 @@ class Frame:
             self._space = (RowSpace if exact else GramSpace)(self._given)
             self.rows = self._given.rotated(self._space.coordinates)
         elif exact and self._given.streamed and math.prod(self._given.shape) <= GATHERED_CELLS:
-            (blocks,) = self._given.fold(lambda X, _: ([X],))
-            self.rows = self._given.rotated(np.vstack(blocks))
+            self.rows = self._given.rotated(self._given.array)
         terms = self._problem.working_terms(self._given)
         self.terms: Terms = terms._replace(alpha=min(terms.alpha, 2.0**200))
         self.size = terms.size(self._given)

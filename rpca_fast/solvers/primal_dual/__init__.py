@@ -64,7 +64,7 @@ def _run(
     while monitor.running():
         if k % LOOK_EVERY == 0:
             look()
-            promising = monitor.promising(lower, upper, frame.size)
+            promising = monitor.gap_is_small(lower, upper, frame.size)
             if promising and (monitor.accepts(frame.solution(P, Y, 0.0)) or not persist):
                 break
             if width < 0.9 * improved:

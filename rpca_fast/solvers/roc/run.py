@@ -7,8 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from certificates import ROCPCA, ROCSolution
-from certificates.toolkit import Array, Indices
-from rpca_fast.numerics.row_space import complete
+from certificates.toolkit import Array, Indices, complete
 from rpca_fast.solvers.monitor import Monitor
 
 from .weighted_pca import Flat
@@ -62,7 +61,7 @@ class Run:
     def report(self, value: float) -> None:
         """Tell the callback of the least objective so far. No lower bound but 0 is known."""
         self._least = min(self._least, value)
-        self._monitor.promising(0.0, self._least)
+        self._monitor.gap_is_small(0.0, self._least)
 
     def _inward(self, start: ROCSolution) -> Answer:
         if start.center.shape != start.components.shape[1:]:

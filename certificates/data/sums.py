@@ -1,0 +1,42 @@
+"""What a pass over the rows adds up. Numbers and arrays sum, and lists gather."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from certificates.arithmetic.linalg import PANEL, panels
+
+from .validation import Array
+
+Sums: TypeAlias = tuple[Any, ...]
+Visitor: TypeAlias = Callable[[Any, slice], Sums]
+
+
+class Peak(float):
+    """A float that adds up to the largest of its terms, so that a fold can take a maximum."""
+
+    def __add__(self, other: float) -> "Peak":
+        return Peak(np.maximum(float(self), float(other)))  # unlike max(), this keeps a NaN
+
+
+@dataclass(frozen=True)
+class Product:
+    """AᵀB as a term of a fold, which adds it up in place: a pass then holds one p × p matrix."""
+
+    A: Array
+    B: Array
+
+    def add_to(self, total: Array | None) -> Array:
+        """Of a large AᵀA, only the lower triangle is added."""
+        total = np.zeros((self.A.shape[1], self.B.shape[1])) if total is None else total
+        for panel in panels(len(total)):
+            columns = slice(panel.stop if self.is_triangular else None)
+            total[panel, columns] += self.A[:, panel].T @ self.B[:, columns]
+        return total
+
+    @property
+    def is_triangular(self) -> bool:
+        """Whether the sum still needs its upper triangle."""
+        return self.A is self.B and self.A.shape[1] > PANEL
