@@ -17,6 +17,7 @@ from .data.sources import BLOCK_CELLS, Source, dense
 from .data.sums import Product, Sums, Visitor
 from .data.validation import Array, as_matrix, choice, count, place, real, require_table, tolerance
 from .decomposition import Decomposition, Penalty
+from .judging.objective import feasible_spectrum
 from .mdr import TRIALS, confirmed_top, positive_dual
 from .reaper import SubspaceProblem
 from .reaper.lower_bound import Projector, Terms, implied_dual

@@ -7,7 +7,14 @@ import cvxpy as cp
 import numpy as np
 
 from certificates import REAPER, RREAPER, SubspaceSolution
-from certificates.toolkit import GAP_FLOOR, Array, SubspaceProblem, Terms, complete
+from certificates.toolkit import (
+    GAP_FLOOR,
+    Array,
+    SubspaceProblem,
+    Terms,
+    complete,
+    feasible_spectrum,
+)
 
 from .solving.conic import multiplier, value
 from .solving.oracle import Oracle
@@ -89,7 +96,7 @@ def _solve(problem: SubspaceProblem, X: Any, oracle: Oracle) -> SubspaceSolution
         spectrum = np.append(spectrum[::-1], np.ones(len(basis) - len(spectrum)))
         Y = frame.lift(multiplier(sdp.constraints[0]))
         for snap in (1e-6, 0.0):
-            values = _feasible(spectrum, terms, snap)
+            values = feasible_spectrum(spectrum, terms, snap)
             kept = values > 0
             yield SubspaceSolution(
                 problem=problem, basis=basis[kept], eigenvalues=values[kept], dual=Y
@@ -119,17 +126,3 @@ def _scaled_program(frame: Frame, terms: Terms) -> tuple[Any, Any]:
     P = np.eye(k) - cp.multiply(np.outer(play, play), headroom)
     zoom = size / estimate
     return program(X * zoom, terms._replace(alpha=alpha * zoom), P, headroom), P
-
-
-def _feasible(spectrum: Array, terms: Terms, snap: float) -> Array:
-    """Falling eigenvalues in [0, 1] with the right sum; those within ``snap`` of an end are on it.
-
-    The trace is mended on the smallest ones, since the large ones multiply the bulk of the data.
-    """
-    values: Array = np.where(spectrum < snap, 0.0, np.where(spectrum > 1 - snap, 1.0, spectrum))
-    values = np.minimum.accumulate(values)
-    values = np.clip(terms.d - (np.cumsum(values) - values), 0, values)
-    if terms.exact_trace:
-        room = 1 - values
-        values += np.clip(terms.d - values.sum() - (np.cumsum(room) - room), 0, room)
-    return values

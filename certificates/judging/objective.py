@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certificates.arithmetic.linalg import svd
-from certificates.arithmetic.rounding import UNDERFLOW, Arithmetic, row_norms
+from certificates.arithmetic.rounding import UNDERFLOW, Arithmetic, row_norms, symmetric
 from certificates.data.sums import Sums
 from certificates.data.validation import Array
 from certificates.decomposition import Penalty
@@ -70,6 +70,34 @@ def of_projector(rows: Rows, terms: Terms, P: Array, arithmetic: Arithmetic) -> 
     misfit = _loss(rows, terms, P, None)
     per_row = arithmetic.error(len(P) + 1) * (1 + arithmetic.norm(P))
     return _priced(rows, terms, misfit, per_row, math.fsum(np.diag(P)), arithmetic)
+
+
+def of_repaired(rows: Rows, terms: Terms, P: Array, arithmetic: Arithmetic) -> Interval:
+    """The same for an exactly feasible matrix next to P."""
+    spectrum, vectors = np.linalg.eigh(symmetric(P))
+    values = feasible_spectrum(spectrum[::-1], terms, snap=arithmetic.error(len(P)))
+    B, values = vectors.T[::-1][values > 0], values[values > 0]
+    trace, defect = math.fsum(values), arithmetic.orthonormality_defect(B)
+    # Making B orthonormal and the trace right moves the matrix by at most this, in spectral norm.
+    surplus = abs(trace - terms.d) if terms.exact_trace else max(trace - terms.d, 0)
+    moved = defect * (2 + defect) + surplus + arithmetic.error(0) * trace
+    rounding = arithmetic.error(len(P) + len(B)) * (1 + math.sqrt(len(B))) * (1 + defect) ** 2
+    misfit = _loss(rows, terms, B.T * values, B)
+    return _priced(rows, terms, misfit, moved + rounding, min(trace, terms.d), arithmetic)
+
+
+def feasible_spectrum(spectrum: Array, terms: Terms, snap: float) -> Array:
+    """Falling eigenvalues in [0, 1] with the right sum; those within ``snap`` of an end are on it.
+
+    The trace is mended on the smallest ones, since the large ones multiply the bulk of the data.
+    """
+    values: Array = np.where(spectrum < snap, 0.0, np.where(spectrum > 1 - snap, 1.0, spectrum))
+    values = np.minimum.accumulate(values)
+    values = np.clip(terms.d - (np.cumsum(values) - values), 0, values)
+    if terms.exact_trace:
+        room = 1 - values
+        values += np.clip(terms.d - values.sum() - (np.cumsum(room) - room), 0, room)
+    return values
 
 
 def of_components(rows: Rows, terms: Terms, B: Array, arithmetic: Arithmetic) -> Interval:

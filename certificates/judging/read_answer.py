@@ -15,7 +15,15 @@ from certificates.reaper.lower_bound import Terms
 from certificates.rows import Rows
 from certificates.solution import Problem, Solution
 
-from .objective import HUGE, Interval, of_components, of_direction, of_low_rank, of_projector
+from .objective import (
+    HUGE,
+    Interval,
+    of_components,
+    of_direction,
+    of_low_rank,
+    of_projector,
+    of_repaired,
+)
 
 LOW_RANK, PROJECTOR, COMPONENTS, DIRECTION = (
     "low-rank matrix",
@@ -34,6 +42,15 @@ class Answer(NamedTuple):
     violations: list[str]
     objective: Callable[[Array, Arithmetic], Interval]
     size: float  # of the data, as the model's relative gap measures it
+    # The value of a feasible point next to the array, where `objective` takes it as given.
+    repaired: Callable[[Array, Arithmetic], Interval] | None = None
+
+    def values(self, arithmetic: Arithmetic) -> tuple[Interval, Interval]:
+        """The objective as given, and once the violations that were let pass are mended."""
+        given = self.objective(self.array, arithmetic)
+        if self.repaired is None or self.violations:
+            return given, given
+        return given, self.repaired(self.array, arithmetic)
 
 
 def read_answer(problem: Problem[Any], rows: Rows, answer: Any, slack: float) -> Answer:
@@ -99,7 +116,8 @@ def _subspace(problem: SubspaceProblem, rows: Rows, A: Array, slack: float) -> A
     full_set = terms.d == len(A) == p and _skew(A) <= slack < np.abs(A - np.eye(p)).max()
     if len(A) == p and not full_set:
         violations = _projector_violations(A, terms, slack)
-        return Answer(PROJECTOR, A, False, violations, partial(of_projector, rows, terms), size)
+        given, repaired = partial(of_projector, rows, terms), partial(of_repaired, rows, terms)
+        return Answer(PROJECTOR, A, False, violations, given, size, repaired)
     violations = _count_violations("the number of components", len(A), terms, 0)
     if not (skew := _skew(A)) <= slack:
         violations.append(

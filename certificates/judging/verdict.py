@@ -112,12 +112,12 @@ def judge(
         found = read_answer(problem, rows, answer, max(tol, FEASIBILITY))
         reference = examine(rows, against, tol, rigorous)
         best = _best(rows, found, reference, arithmetic)
-        value = found.objective(found.array, arithmetic)
-        least, most = _excess(found, value, best, sum(rows.shape), arithmetic)
+        values = found.values(arithmetic)
+        given, repaired = (_excess(found, v, best, sum(rows.shape), arithmetic) for v in values)
+        value = Interval(min(v.low for v in values), max(v.high for v in values))
+        least, most = min(given.low, repaired.low), max(given.high, repaired.high)
 
-        violations = found.violations
-        if most < -tol and not violations:
-            violations = ["its objective beats the optimum, which no feasible answer can do"]
+        violations = found.violations or _unearned(given, repaired, tol)
         notes = [f"Infeasible: {violation}." for violation in violations]
         notes += _remarks(found, reference, tol, Interval(least, most))
         if found.kind == LOW_RANK and least > tol:
@@ -171,6 +171,16 @@ def _excess(
         most = ratio(max(value.low, 0.0), best.high, upwards=True)
         return Interval(ratio(value.high, best.low, upwards=False), min(most, 1.0))
     return Interval(ratio(value.low, best.high, False), ratio(value.high, best.low, True))
+
+
+def _unearned(given: Interval, repaired: Interval, tol: float) -> list[str]:
+    """Violations that are each within ``tol`` may together buy far more of the objective."""
+    if given.low <= tol < repaired.low:
+        least = _share(repaired.low, ROUND_FLOOR)
+        return [f"its small violations add up: made feasible, it is {least} above the optimum"]
+    if given.high < -tol:
+        return ["its objective beats the optimum, which no feasible answer can do"]
+    return []
 
 
 def _remarks(found: Answer, reference: Finding, tol: float, excess: Interval) -> list[str]:

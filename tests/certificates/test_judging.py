@@ -178,6 +178,25 @@ def test_a_slight_violation_cannot_be_used_to_beat_the_optimum():
     assert "beats the optimum" in str(verdict)
 
 
+def test_many_slight_violations_cannot_pay_for_a_poor_answer():
+    X, tol = np.outer(np.ones(50), np.eye(1, 200)), 1e-4
+    solution = rpca_fast.rreaper(X, 2, alpha=1.0, tol=1e-9)  # the optimum is α, at one axis
+    P = np.diag([1, 0.0196, *[-0.99 * tol] * 198])
+    verdict = judge(X, P, solution, tol)
+    assert (verdict.ok, verdict.refuted) == (False, True)
+    assert verdict.excess[1] == pytest.approx(0.0196)
+    assert "add up: made feasible, it is 1.95% above" in str(verdict)
+
+
+def test_a_slight_surplus_of_trace_cannot_pay_for_a_poor_answer():
+    X = np.diag([1.0, 1.0, 1e-3])
+    solution = rpca_ref.reaper(X, 2, tol=1e-9)
+    verdict = judge(X, np.diag([1, 1 - 1.9e-5, 0.019]), solution, tol=1e-2)
+    assert verdict.refuted
+    assert verdict.excess == pytest.approx((0, 0.019), abs=1e-4)
+    assert judge(X, np.diag([1, 1, 1e-3]), solution, tol=1e-2).ok
+
+
 @pytest.mark.parametrize("name", ["pcp", "reaper"])
 def test_a_transposed_answer_is_judged_and_flagged(name):
     X, solution = solved(name)
