@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from .certificate import Certificate
 from .checker import certify, examine
 from .rows import Rows
-from .solution import S, Solution, Status
+from .solution import Problem, S, Status
 
 _PACKAGES = {"certificates", "rpca_fast", "rpca_ref"}
-_WITHHELD: ContextVar[tuple[type[Warning], ...]] = ContextVar("withheld", default=())
+Complaint: TypeAlias = tuple[str, type[Warning]]
+_WITHHELD: ContextVar[list[Complaint] | None] = ContextVar("withheld", default=None)
 
 
 class NotCertifiedWarning(UserWarning):
@@ -60,13 +61,8 @@ def conclude(rows: Rows, settled: S, stop: Status, remedy: str, **record: Any) -
         )
     elif trivial := settled.problem.triviality(rows, settled):
         warn(trivial, TrivialAnswerWarning)
-    if excess := dominance(rows, settled):
-        warn(
-            f"a few rows make the data {excess:.0e} times larger than its typical row would, so a "
-            f"relative gap of {settled.tol:.0e} says little about how {name} fits the other rows. "
-            "Remove or rescale the huge rows, or lower tol",
-            DominantRowsWarning,
-        )
+    if complaint := dominance(rows, settled.problem, settled.tol):
+        warn(f"{complaint}, or lower tol", DominantRowsWarning)
     return carrying(found, replace(settled, **record))
 
 
@@ -76,11 +72,19 @@ def carrying(certificate: Certificate, solution: S) -> S:
     return solution
 
 
-def dominance(rows: Rows, solution: Solution) -> float:
-    """How many times a few rows inflate the data, if the tolerance then hides the rest; else 0."""
-    excess = rows.sizes.row_sum / (rows.shape[0] * rows.sizes.typical_row)
+def inflation(rows: Rows) -> float:
+    """How many times larger the data is than if all its rows were typical."""
+    return rows.sizes.row_sum / (rows.shape[0] * rows.sizes.typical_row)
+
+
+def dominance(rows: Rows, problem: Problem[Any], tol: float) -> str | None:
+    """Say so, if a few rows are so large that a gap of ``tol`` hides the fit of the rest."""
+    if (excess := inflation(rows)) <= max(1e3, (1e-2 / tol) ** (1 / problem.degree)):
+        return None
     return (
-        excess if excess > max(1e3, (1e-2 / solution.tol) ** (1 / solution.problem.degree)) else 0
+        f"a few rows make the data {excess:.0e} times larger than its typical row would, so a "
+        f"relative gap of {tol:.0e} says little about how {problem.name} fits the other rows. "
+        "Remove or rescale the huge rows"
     )
 
 
@@ -89,15 +93,25 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         frame, level = frame.f_back, level + 1
-    if not issubclass(category, _WITHHELD.get()):
+    if (kept := _WITHHELD.get()) is None:
         warnings.warn(message, category, stacklevel=level)
+    else:
+        kept.append((message, category))
 
 
 @contextmanager
-def withheld(*categories: type[Warning]) -> Iterator[None]:
-    """Keep back these warnings of ours. Unlike the filters of `warnings`, it is for one thread."""
-    token = _WITHHELD.set(_WITHHELD.get() + categories)
+def withheld() -> Iterator[list[Complaint]]:
+    """Gather our warnings instead of showing them. Unlike `warnings`' filters, it is per thread."""
+    kept: list[Complaint] = []
+    token = _WITHHELD.set(kept)
     try:
-        yield
+        yield kept
     finally:
         _WITHHELD.reset(token)
+
+
+def warn_again(complaints: list[Complaint], *ignored: type[Warning]) -> None:
+    """Pass on what was withheld, but for these categories."""
+    for message, category in complaints:
+        if category not in ignored:
+            warn(message, category)

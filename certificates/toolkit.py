@@ -26,4 +26,13 @@ from .roc_pca.search_tree import LEAF, MOST_ROWS, STACK_CELLS, stacked_svd, unpa
 from .roc_pca.stationarity import NOISE, Indices, within
 from .rows import Rows
 from .solution import GAP_FLOOR, S, gap_scale
-from .termination import carrying, conclude, dominance, settle, warn, withheld
+from .termination import (
+    carrying,
+    conclude,
+    dominance,
+    inflation,
+    settle,
+    warn,
+    warn_again,
+    withheld,
+)

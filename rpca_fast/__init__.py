@@ -15,6 +15,7 @@ from .estimators import (
     LowRankWarning,
     RobustPCA,
     ScaleWarning,
+    UnsettledWarning,
 )
 from .lld import lld
 from .mdr import mdr
@@ -39,6 +40,7 @@ __all__ = [
     "Progress",
     "RobustPCA",
     "ScaleWarning",
+    "UnsettledWarning",
     "alpha_path",
     "baselines",
     "block_sparse",

@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 
 from certificates import RREAPER, SubspaceSolution, TrivialAnswerWarning
-from certificates.toolkit import Array, Projector, Rows, Sums, count, real, row_norms, withheld
+from certificates.toolkit import (
+    Array,
+    Projector,
+    Rows,
+    Sums,
+    count,
+    real,
+    row_norms,
+    warn_again,
+    withheld,
+)
 
 from .reaper import rreaper
 
@@ -83,8 +93,8 @@ def alpha_path(
     n_alphas = count("n_alphas", n_alphas, least=2)
 
     def solve(alpha: float, start: SubspaceSolution | None) -> SubspaceSolution:
-        with withheld(TrivialAnswerWarning):
-            return rreaper(
+        with withheld() as complaints:
+            solution = rreaper(
                 rows,
                 n_components,
                 alpha,
@@ -95,6 +105,8 @@ def alpha_path(
                 random_state=random_state,
                 warm_start=start,
             )
+        warn_again(complaints, TrivialAnswerWarning)
+        return solution
 
     if alphas is None:
         highest = _entry_price(rows, np.empty((0, rows.shape[1]))) or 1.0

@@ -5,6 +5,7 @@ from rpca_fast.detection.standardizing import ScaleWarning
 from .base import RobustPCA
 from .decompositions import LLD, PCP, BlockSparse, LowRankWarning
 from .rocpca import ROCPCA
+from .settling import UnsettledWarning
 from .subspaces import MDR, REAPER, RREAPER
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "LowRankWarning",
     "RobustPCA",
     "ScaleWarning",
+    "UnsettledWarning",
 ]

@@ -27,6 +27,7 @@ from rpca_fast.numerics.column_medians import column_medians
 from rpca_fast.solvers.monitor import Callback
 
 from .inputs import open_rows
+from .settling import settled
 
 # These steer a solver without changing the problem, so one that lacks them can do without.
 CONTROLS = "method", "tol", "max_iter", "time_limit", "random_state", "callback", "warm_start"
@@ -138,11 +139,22 @@ class RobustPCA(
         self.n_iter_ = solution.n_iter
         return self
 
-    def _call(self, fast: Callable[..., Any], rows: Rows, *leading: Any, **keywords: Any) -> Any:
+    def _call(
+        self, fast: Callable[..., Any], rows: Rows, k: int, *leading: Any, **keywords: Any
+    ) -> Any:
+        """Solve until the first k components are settled."""
+        controls = {name: getattr(self, name) for name in CONTROLS[:-1]}
+        return settled(
+            partial(self._call_once, fast, rows, *leading), rows, k, **controls | keywords
+        )
+
+    def _call_once(
+        self, fast: Callable[..., Any], rows: Rows, *leading: Any, **keywords: Any
+    ) -> Any:
         """Run the fast solver, or the user's with the keywords that it has or cannot do without."""
-        keywords = {name: getattr(self, name) for name in CONTROLS[:-1]} | keywords
         if self.solver is None:
             return fast(rows, *leading, **keywords)
+        tol = keywords["tol"]
         taken, usual = (inspect.signature(f).parameters for f in (self.solver, fast))
         if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values()):
             keywords = {
@@ -152,7 +164,7 @@ class RobustPCA(
             }
         solution = self.solver(rows.export(), *leading, **keywords)
         # What another's solver says of its own answer counts for nothing.
-        return carrying(certify(rows, solution, keywords.get("tol", self.tol)), solution)
+        return carrying(certify(rows, solution, tol), solution)
 
     def standardize(self, X: Any) -> Any:
         """``X`` as the solver saw it, for `certificates.certify` and `certificates.save`.

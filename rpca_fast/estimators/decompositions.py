@@ -16,7 +16,7 @@ from certificates import (
     Status,
     TrivialAnswerWarning,
 )
-from certificates.toolkit import Array, Rows, dominance, warn, withheld
+from certificates.toolkit import Array, Rows, warn, warn_again, withheld
 from rpca_fast.block_sparse import block_sparse
 from rpca_fast.detection.calibration import calibrate
 from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
@@ -47,7 +47,7 @@ class Decomposer(RobustPCA):
         """Whether the weight is left to follow from ``n_components``."""
 
     @abstractmethod
-    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+    def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
         """Solve with the user's parameters, or with this weight where they leave it open."""
 
     def _starting_weight(self, n: int, p: int, k: int) -> float:
@@ -63,40 +63,37 @@ class Decomposer(RobustPCA):
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
         start = self._starting_weight(*rows.shape, k)
-        solution = (
-            self._search(rows, k, start) if self._is_automatic else self._decompose(rows, start)
-        )
-        rank = len(solution.components)
+        solution = (self._search if self._is_automatic else self._decompose)(rows, k, start)
+        rank = len(directions := _directions(solution))
         announced = rank == 0 and not self._is_automatic  # by the solver, as trivial
-        if (
-            self._n_delivered(k, rank) > rank
-            and not announced
-            and self._is_short(rows, solution, k)
-        ):
+        lacking = self._n_delivered(k, rank) > rank and not announced
+        if lacking and self._is_short(rows, solution, k):
             warn(
                 f"the low-rank part of {solution.problem} has rank {rank}, so {k - rank} of the "
                 f"{k} components are from spherical PCA of the residuals, which the certificate "
                 "does not cover. Ask for fewer, or give the corruption a larger weight",
                 LowRankWarning,
             )
-        return solution, solution.components[:k]
+        return solution, directions[:k]
 
     def _search(self, rows: Rows, k: int, weight: float) -> Any:
         """Solve with ever larger weights, until the low-rank part has k directions."""
         started, solution, left = time.monotonic(), None, self.time_limit
         for _ in range(MOST_SOLVES):
-            with withheld(TrivialAnswerWarning):  # which the search is to mend
-                solution = self._decompose(rows, weight, warm_start=solution, time_limit=left)
-            if dominance(rows, solution) or not self._is_short(rows, solution, k):
+            with withheld() as complaints:
+                solution = self._decompose(rows, k, weight, warm_start=solution, time_limit=left)
+            hopeless = {category for _, category in complaints} - {TrivialAnswerWarning}
+            if hopeless or not self._is_short(rows, solution, k):
                 break
-            entry = self._entry_weight(_filled(rows, solution), solution.components)
+            entry = self._entry_weight(_filled(rows, solution), _directions(solution))
             weight = min(max(GROWTH * weight, CLEAR_OF_ENTRY * entry), (1 + weight) / 2)
             left = self.time_limit and max(self.time_limit - (time.monotonic() - started), 0.0)
+        warn_again(complaints, TrivialAnswerWarning)  # which the search was to mend
         return solution
 
     def _is_short(self, rows: Rows, solution: DecompositionSolution, k: int) -> bool:
         """Whether a finished solve has under k directions, though most rows have more to give."""
-        V = solution.components
+        V = _directions(solution)
         if solution.status is not Status.OPTIMAL or len(V) >= k:
             return False
         return not spans_most_rows(_filled(rows, solution), V, min(10 * self.tol, 1e-3))
@@ -110,6 +107,12 @@ class Decomposer(RobustPCA):
         typical_row = rows.sizes.typical_row * rows.unit
         prior = calibrate(_filled(rows, solution), V, typical_row)
         return rows, calibrate(rows, prior.components, typical_row, prior.shrinkage)
+
+
+def _directions(solution: DecompositionSolution) -> Array:
+    """The components of the low-rank part, less those that a closed gap cannot tell from zero."""
+    width = solution.upper - solution.lower if solution.status is Status.OPTIMAL else 0.0
+    return solution.components[solution.singular_values > width]
 
 
 def _filled(rows: Rows, solution: DecompositionSolution) -> Rows:
@@ -143,9 +146,9 @@ class LLD(Decomposer):
     def _is_automatic(self) -> bool:
         return self.gamma is None
 
-    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+    def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
         gamma = automatic if self.gamma is None else self.gamma
-        return self._call(lld, rows, gamma, eta=self.eta, **controls)
+        return self._call(lld, rows, k, gamma, eta=self.eta, **controls)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -171,12 +174,12 @@ class BlockSparse(Decomposer):
     def _is_automatic(self) -> bool:
         return self.kappa is None and self.lam is None
 
-    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
+    def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
         paper = self._example_problem()
         kappa = automatic / (2 * paper.lam - 1) if self._is_automatic else paper.kappa
         kappa = kappa if self.kappa is None else self.kappa
         lam = paper.lam if self.lam is None else self.lam
-        return self._call(block_sparse, rows, kappa, lam, **controls)
+        return self._call(block_sparse, rows, k, kappa, lam, **controls)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -207,5 +210,5 @@ class PCP(Decomposer):
     def _entry_weight(self, rows: Rows, V: Array) -> float:
         return 0.0  # nothing is known beyond the usual λ
 
-    def _decompose(self, rows: Rows, automatic: float, **controls: Any) -> Any:
-        return self._call(pcp, rows, automatic if self.lam is None else self.lam, **controls)
+    def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
+        return self._call(pcp, rows, k, automatic if self.lam is None else self.lam, **controls)

@@ -50,7 +50,9 @@ class ROCPCA(RobustPCA):
         if q is None and not self._is_penalised:
             q = self._default_n_outliers(*rows.shape, k)
         names = "eta", "kind", "penalty", "lam", "n_starts"
-        solution = self._call(roc_pca, rows, k, q, **{name: getattr(self, name) for name in names})
+        solution = self._call(
+            roc_pca, rows, k, k, q, **{name: getattr(self, name) for name in names}
+        )
         return solution, solution.components
 
     def _default_n_outliers(self, n: int, p: int, k: int) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import certificates
 from certificates import Problem, Solution, TrivialAnswerWarning
-from certificates.toolkit import TRIALS, Array, Rows, withheld
+from certificates.toolkit import TRIALS, Array, Rows, warn_again, withheld
 from rpca_fast.detection.spherical_pca import weighted_spectrum
 from rpca_fast.mdr import mdr
 from rpca_fast.reaper import reaper, rreaper
@@ -36,7 +36,7 @@ class REAPER(RobustPCA):
         return self.spherize
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
-        solution = self._call(reaper, rows, k)
+        solution = self._call(reaper, rows, k, k)
         return solution, solution.components
 
 
@@ -61,7 +61,7 @@ class RREAPER(RobustPCA):
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
         if self.alpha is not None:
-            solution = self._call(rreaper, rows, k, self.alpha, loss=self.loss)
+            solution = self._call(rreaper, rows, k, k, self.alpha, loss=self.loss)
             return solution, solution.components
         # No residual is longer than its row, so the solver's eigenvalues are at least these.
         if self.loss == "frobenius":
@@ -69,9 +69,10 @@ class RREAPER(RobustPCA):
         else:
             worth = weighted_spectrum(rows, 1)
         alpha = float(worth[k - 1]) / 2 * rows.unit if k <= len(worth) else 0.0
+        with withheld() as complaints:
+            solution = self._call(rreaper, rows, k, k, alpha, loss=self.loss)
         # On a flat spectrum P spreads its trace thinly, which is no fault of alpha.
-        with withheld(TrivialAnswerWarning):
-            solution = self._call(rreaper, rows, k, alpha, loss=self.loss)
+        warn_again(complaints, TrivialAnswerWarning)
         return solution, solution.basis[:k]
 
     def _n_delivered(self, k: int, found: int) -> int:
@@ -95,5 +96,5 @@ class MDR(RobustPCA):
         return certificates.MDR()
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
-        solution = self._call(mdr, rows, n_components=k, n_trials=self.n_trials)
+        solution = self._call(mdr, rows, k, n_components=k, n_trials=self.n_trials)
         return solution, solution.components

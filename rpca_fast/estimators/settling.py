@@ -1,0 +1,100 @@
+"""Solve more tightly than was asked, where the gap says too little about the components.
+
+A relative gap is measured against the whole objective. If a few huge cells make up most of that,
+or a component is tiny beside it, a certified answer can have directions that no minimiser has.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from certificates import DecompositionSolution, DominantRowsWarning, NotCertifiedWarning
+from certificates.toolkit import (
+    Rows,
+    dominance,
+    inflation,
+    settle,
+    warn,
+    warn_again,
+    withheld,
+)
+
+INFLATED = 4.0  # from this `inflation` on, the tolerance is applied to the typical rows
+CLEAR_OF_GAP = 1e3  # a singular value should be this many times the gap's width
+LOOSE = 1e-3  # at such a tolerance speed is what was asked for, and it need only exceed the width
+STILL = 0.1  # degrees
+TIGHTENING, TIGHTEST = 100.0, 1e-12
+LEEWAY = 10.0  # a gap that stalls this near to the one needed is good enough
+
+
+class UnsettledWarning(UserWarning):
+    """The objective is certified, but the components might move under a tighter tolerance."""
+
+
+def settled(solve: Callable[..., Any], rows: Rows, k: int, /, **controls: Any) -> Any:
+    """``solve(**controls)``, tightened until its first k components stand still, or a warning."""
+    started, tol, time_limit = time.monotonic(), controls["tol"], controls["time_limit"]
+    with withheld() as complaints:
+        solution = solve(**controls)
+    gap, needed = _gap(solution), _gap_needed(rows, solution, k, tol)
+    if not solution._certificate.ok or gap <= needed:
+        warn_again(complaints)
+        return solution
+
+    drift, n_iter = 0.0, solution.n_iter
+    while gap > TIGHTEST and (gap > needed or drift > STILL):
+        aim = max(min(needed, gap / TIGHTENING), TIGHTEST)
+        left = time_limit and max(time_limit - (time.monotonic() - started), 0.0)
+        with withheld() as said:
+            tighter = solve(**controls | {"tol": aim, "time_limit": left, "warm_start": solution})
+        n_iter += tighter.n_iter
+        if not _gap(tighter) < gap:
+            break
+        # An angle shrinks like the root of the gap, so about this much of it is still to come.
+        drift = _angle(solution, tighter, k) * math.sqrt(_gap(tighter) / gap)
+        solution, complaints = tighter, said
+        gap, needed = _gap(solution), _gap_needed(rows, solution, k, tol)
+        if gap > aim:  # rounding, a limit or the user has stopped it
+            break
+
+    warn_again(complaints, NotCertifiedWarning, DominantRowsWarning)
+    if complaint := dominance(rows, solution.problem, max(gap, TIGHTEST)):
+        warn(complaint, DominantRowsWarning)
+    elif drift > STILL or gap > LEEWAY * max(needed, TIGHTEST):
+        warn(
+            f"the components of {solution.problem} are not settled. The smallest is slight beside "
+            f"the data's largest values, and the gap could not be brought below {gap:.0e}. Remove "
+            "or rescale huge values, ask for fewer components, or raise the limits on the solver",
+            UnsettledWarning,
+        )
+    return settle(rows, replace(solution, n_iter=n_iter), tol)
+
+
+def _gap(solution: Any) -> float:
+    """How tightly it is solved. A stationary point has no gap, only the tolerance that it meets."""
+    if not solution._certificate.local:
+        return float(solution._certificate.gap)
+    return float(solution.tol) if solution._certificate.ok else math.inf
+
+
+def _gap_needed(rows: Rows, solution: Any, k: int, tol: float) -> float:
+    """The relative gap at which the typical rows meet ``tol``, and no component is lost."""
+    excess = inflation(rows)
+    needed = tol / excess if excess > INFLATED else tol
+    if isinstance(solution, DecompositionSolution) and len(solution.singular_values):
+        weakest = solution.singular_values[:k][-1] / solution.upper
+        needed = min(needed, weakest / np.clip(LOOSE / tol, 1, CLEAR_OF_GAP))
+    return needed
+
+
+def _angle(one: Any, other: Any, k: int) -> float:
+    """The largest angle between the spans of their first k components, in degrees."""
+    A, B = one.components[:k], other.components[:k]
+    if len(A) != len(B):
+        return 90.0
+    sine = np.linalg.norm(A - (A @ B.T) @ B, 2) if len(A) else 0.0
+    return math.degrees(math.asin(min(sine, 1.0)))
