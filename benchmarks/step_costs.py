@@ -11,6 +11,7 @@ from itertools import islice, product
 import numpy as np
 
 from certificates.toolkit import Penalty
+from rpca_fast.numerics.blas_threads import one_thread
 from rpca_fast.solvers.decomposition import costs
 from rpca_fast.solvers.decomposition.admm import admm
 from rpca_fast.solvers.decomposition.bounds import Bounds, dual_at_zero
@@ -18,7 +19,6 @@ from rpca_fast.solvers.decomposition.instance import Instance
 from rpca_fast.solvers.decomposition.interior_point import interior_point
 from rpca_fast.solvers.decomposition.newton_pcp import barrier
 from rpca_fast.solvers.decomposition.thresholding import Thresholder
-from rpca_fast.solvers.monitor import one_thread
 from rpca_ref.testing import haystack
 
 SHAPES = list(product((200, 1000, 4000), (5, 12, 30)))

@@ -13,7 +13,7 @@ from .data import sources
 from .data.opening import open_source
 from .data.sources import InMemory, Source
 from .data.sums import Peak, Sums, Visitor
-from .data.validation import Array, require_finite
+from .data.validation import Array, in_order, require_finite
 
 # Data whose longest row lies in this range is used as it is; other data in units of a power of two.
 SAFE_NORMS = 2.0**-64, 2.0**64
@@ -83,7 +83,10 @@ class Rows:
         given = X if isinstance(X, Standardized) else Standardized(X)
         self.source = given.data if isinstance(given.data, Source) else open_source(given.data)
         n, p = self.shape = self.source.shape
-        center, scale = _per_column("center", given.center, p), _per_column("scale", given.scale, p)
+        center, scale = (
+            _per_column(name, in_order(name, getattr(given, name), self.source.names), p)
+            for name in ("center", "scale")
+        )
         self.frame, self.missing = Standardized(None, center, scale), missing
         # A small, wide source is read whole, to be solved in its row space like any wide array.
         self.streamed = self.source.streamed and (p <= n or 8 * n * p > sources.SMALL_BYTES)

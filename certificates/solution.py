@@ -17,6 +17,8 @@ from .rows import WIDEST_STREAM, Rows
 GAP_FLOOR = 1e-4
 # How far an answer may stray from its constraints and still count as the point it claims to be.
 FEASIBILITY = 1e-9
+# Other subclasses, such as masked arrays, change what arithmetic means.
+PLAIN_ARRAYS = np.ndarray, np.memmap
 
 
 class Status(StrEnum):
@@ -72,7 +74,7 @@ class Malformed(ValueError):
 
 def require_shape(name: str, value: Any, *shapes: tuple[int, ...]) -> None:
     """Raise `Malformed` unless ``value`` is a float64 array of one of the ``shapes``."""
-    if type(value) is not np.ndarray or value.dtype != np.float64:
+    if type(value) not in PLAIN_ARRAYS or value.dtype != np.float64:
         raise Malformed(f"{name} must be a float64 array")
     if value.shape not in shapes:
         raise Malformed(f"{name} has shape {value.shape}, but this data needs {shapes[0]}")

@@ -15,7 +15,17 @@ from .arithmetic.rounding import (
 )
 from .data.sources import BLOCK_CELLS, Source, dense
 from .data.sums import Product, Sums, Visitor
-from .data.validation import Array, as_matrix, choice, count, place, real, require_table, tolerance
+from .data.validation import (
+    Array,
+    as_matrix,
+    choice,
+    count,
+    in_order,
+    place,
+    real,
+    require_table,
+    tolerance,
+)
 from .decomposition import Decomposition, Penalty
 from .judging.objective import feasible_spectrum
 from .mdr import TRIALS, confirmed_top, positive_dual

@@ -24,7 +24,8 @@ class Source:
 
     streamed = True
 
-    def __init__(self, data: Any, widest: int = 1) -> None:
+    def __init__(self, data: Any, widest: int = 1, names: list[Any] | None = None) -> None:
+        self.names = names  # of a data frame's columns
         self.data, self.shape = data, (int(data.shape[0]), int(data.shape[1]))
         self._widest = max(widest, self.shape[1])  # of this and of what it is derived from
 

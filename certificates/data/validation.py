@@ -15,6 +15,11 @@ SMALLEST_WEIGHT, LARGEST_WEIGHT = 1e-30, 1e30
 
 def as_matrix(X: Any, name: str = "X") -> Array:
     """Return ``X`` as a 2-D float64 array, copied only if need be. Masked cells become NaN."""
+    names = column_names(X)
+    if names is not None and hasattr(X, "schema"):  # these frames would turn dates into numbers
+        for column in names:
+            if (kind := np.asarray(X[column][:1]).dtype).kind in "mM":
+                raise ValueError(f"column {column!r} of {name} holds {kind}: not a real number")
     try:
         cells = np.asarray(X)
     except ValueError as error:
@@ -26,10 +31,27 @@ def as_matrix(X: Any, name: str = "X") -> Array:
         row, column = np.unravel_index(np.argmax(cells.imag != 0), cells.shape)
         raise ValueError(f"{name} is complex at {place(row, column)}; it must be real")
     else:
-        values = _cell_by_cell(np.asarray(X, dtype=object), name)
+        as_objects = cells if cells.dtype.kind in "mM" else np.asarray(X, dtype=object)
+        values = _cell_by_cell(as_objects, name, names)
     if isinstance(X, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(X), np.nan, values)
     return values
+
+
+def column_names(X: Any) -> list[Any] | None:
+    """The names of a data frame's columns: pandas', polars', Arrow's and their like."""
+    names = getattr(X, "column_names", getattr(X, "columns", None))
+    return list(names) if names is not None and hasattr(X, "__array__") else None
+
+
+def in_order(name: str, given: Any, names: list[Any] | None) -> Any:
+    """A Series of one value for each column, put in the columns' order if it is labelled so."""
+    labels = list(given.index) if hasattr(given, "reindex") else []
+    if names is None or labels == names or not set(labels) & set(names):
+        return given
+    if absent := [column for column in names if labels.count(column) != 1]:
+        raise ValueError(f"{name} is matched by name, and needs one value for column {absent[0]!r}")
+    return given.loc[names]
 
 
 def require_table(shape: tuple[int, ...], name: str = "X") -> None:
@@ -55,22 +77,25 @@ def require_finite(block: Array, first_row: int, missing: bool) -> None:
         )
 
 
-def place(row: int | np.integer, column: int | np.integer) -> str:
+def place(row: int | np.integer, column: int | np.integer, names: list[Any] | None = None) -> str:
     """Name a cell in a message."""
+    if names is not None and isinstance(names[column], str):
+        return f"row {row} (counted from 0), column {names[column]!r}"
     return f"row {row}, column {column} (counted from 0)"
 
 
-def _cell_by_cell(cells: NDArray[np.object_], name: str) -> Array:
+def _cell_by_cell(cells: NDArray[Any], name: str, names: list[Any] | None) -> Array:
     values = np.empty(cells.shape)
     for (row, column), cell in np.ndenumerate(cells):
         if cell is None or type(cell).__name__ == "NAType":  # pandas' missing value
             values[row, column] = np.nan
         elif isinstance(cell, np.bool_) or (
-            isinstance(cell, numbers.Number) and not isinstance(cell, complex)
+            isinstance(cell, numbers.Number) and not isinstance(cell, complex | np.timedelta64)
         ):
             values[row, column] = float(cell)  # type: ignore[arg-type]
         else:
-            raise ValueError(f"{name} holds {cell!r} at {place(row, column)}: not a real number")
+            where = place(row, column, names)
+            raise ValueError(f"{name} holds {cell!r} at {where}: not a real number")
     return values
 
 

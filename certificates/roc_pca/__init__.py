@@ -19,6 +19,7 @@ from certificates.data.validation import LARGEST_WEIGHT, Array, choice, count, r
 from certificates.rows import Rows
 from certificates.solution import (
     FEASIBILITY,
+    PLAIN_ARRAYS,
     Assessment,
     Check,
     Malformed,
@@ -192,11 +193,11 @@ class ROCPCA(Problem[ROCSolution]):
 
 def _integers(name: str, value: Any, *columns: int) -> Indices:
     """Return a list, or a table with that many columns, of whole numbers."""
-    if type(value) is not np.ndarray or value.dtype.kind != "i":
+    if type(value) not in PLAIN_ARRAYS or value.dtype.kind != "i":
         raise Malformed(f"{name} must be an array of integers")
     if value.ndim == 0 or value.shape[1:] != columns:
         raise Malformed(f"{name} has the wrong shape, {value.shape}")
-    return value.astype(np.int64, copy=False)
+    return np.asarray(value, dtype=np.int64)
 
 
 def _distinct(indices: Indices) -> Indices:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from certificates.toolkit import Array, Rows, Sums, place, warn
+from certificates.toolkit import Array, Rows, Sums, in_order, place, warn
 from rpca_fast.diagnostics import MAD_TO_SIGMA
 from rpca_fast.numerics.column_medians import column_medians
 from rpca_fast.numerics.geometric_median import geometric_median
@@ -19,16 +19,16 @@ class ScaleWarning(UserWarning):
     """A column has no median absolute deviation to be scaled by."""
 
 
-def standardized(rows: Rows, center: Any, scale: Any, names: Sequence[str] | None) -> Rows:
+def standardized(rows: Rows, center: Any, scale: Any) -> Rows:
     """``rows`` with the centre and scale that the estimators' arguments ask for."""
     p = rows.shape[1]
-    center, scale = _setting("center", center, p), _setting("scale", scale, p)
+    center, scale = _setting("center", center, rows), _setting("scale", scale, rows)
     if isinstance(scale, np.ndarray) and not (scale > 0).all():
         raise ValueError(f"scale must be positive, and is not for column {np.argmin(scale > 0)}")
     has_gaps = rows.missing and rows.observed is not None
     origin = column_medians(rows.derive(lambda X: X, p)) if scale is True or has_gaps else None
     if scale is True:
-        scale = _spreads(rows.standardized(origin, None), names)
+        scale = _spreads(rows.standardized(origin, None))
     if center is True:
         whole = (
             rows.standardized(origin, scale) if origin is not None or scale is not None else rows
@@ -59,11 +59,11 @@ def _measurable(rows: Rows) -> Rows:
     return rows
 
 
-def _setting(name: str, value: Any, p: int) -> Any:
+def _setting(name: str, value: Any, rows: Rows) -> Any:
     """True to estimate it, None to do without, or the vector to use."""
     if value is None or isinstance(value, bool | np.bool_):
         return True if value else None
-    vector = np.asarray(value)
+    vector, p = np.asarray(in_order(name, value, rows.source.names)), rows.shape[1]
     if vector.dtype.kind not in "iuf" or vector.shape != (p,) or not np.isfinite(vector).all():
         raise ValueError(
             f"{name} must be True, False, or a finite number for each of the {p} columns of X, "
@@ -72,7 +72,7 @@ def _setting(name: str, value: Any, p: int) -> Any:
     return vector.astype(np.float64)
 
 
-def _spreads(rows: Rows, names: Sequence[str] | None) -> Array:
+def _spreads(rows: Rows) -> Array:
     """1.4826 × MAD of rows less their medians; where that is 0, the mean to match, or else 1."""
     deviations = rows.derive(np.abs, rows.shape[1])
     spreads = MAD_TO_SIGMA * column_medians(deviations)
@@ -89,7 +89,7 @@ def _spreads(rows: Rows, names: Sequence[str] | None) -> Array:
         (tied[total > 0], "most values tie, so the scale is from the mean absolute deviation"),
     ):
         if columns.size:
-            warn(f"in {_listed(columns, names)} {finding}", ScaleWarning)
+            warn(f"in {_listed(columns, rows.source.names)} {finding}", ScaleWarning)
     return spreads
 
 

@@ -83,20 +83,20 @@ class RobustPCA(
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the rows of ``X`` and certify the answer. ``y`` is ignored."""
-        rows, names = self._open_to_fit(X)
-        rows = standardized(rows, self.center, self.scale, names)
+        rows = self._open_to_fit(X)
+        rows = standardized(rows, self.center, self.scale)
         solution, directions = self._solve_and_certify(rows)
         measured, subspace = self._calibrate(rows, solution, directions)
         return self._publish(X, rows, solution, measured, subspace)
 
-    def _open_to_fit(self, X: Any) -> tuple[Rows, Any]:
-        """Refuse what can be refused without reading ``X``. Return it with its columns' names."""
-        problem, draft = self._example_problem(), copy.copy(self)  # a failed fit changes nothing
+    def _open_to_fit(self, X: Any) -> Rows:
+        """Refuse what can be refused without reading ``X``."""
+        problem = self._example_problem()
         tolerance(self.tol)
         count("n_components", 1 if self.n_components is None else self.n_components)
         rows = problem.read(open_rows(X, missing=problem.takes_missing))
-        validate_data(draft, X, skip_check_array=True)
-        return rows, getattr(draft, "feature_names_in_", None)
+        validate_data(copy.copy(self), X, skip_check_array=True)  # a failed fit changes nothing
+        return rows
 
     def _solve_and_certify(self, rows: Rows) -> tuple[Solution, Array]:
         """The solution with its certificate, and the directions to deliver."""

@@ -16,6 +16,7 @@ from certificates import DecompositionSolution, DominantRowsWarning, NotCertifie
 from certificates.toolkit import (
     Rows,
     dominance,
+    gap_scale,
     inflation,
     settle,
     warn,
@@ -83,7 +84,11 @@ def _gap(solution: Any) -> float:
 
 def _gap_needed(rows: Rows, solution: Any, k: int, tol: float) -> float:
     """The relative gap at which the typical rows meet ``tol``, and no component is lost."""
-    excess = inflation(rows)
+    # A model that fits the huge rows has a small objective, and its gap is inflated far less.
+    scale = gap_scale(
+        solution.upper ** (1 / solution.problem.degree) / rows.unit, rows.sizes.row_sum
+    )
+    excess = min(inflation(rows), scale / rows.sizes.typical_row)
     needed = tol / excess if excess > INFLATED else tol
     if isinstance(solution, DecompositionSolution) and len(solution.singular_values):
         weakest = solution.singular_values[:k][-1] / solution.upper

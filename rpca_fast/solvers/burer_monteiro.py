@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from certificates.toolkit import (
     Array,
@@ -23,6 +22,7 @@ from certificates.toolkit import (
     svd,
 )
 from rpca_fast.numerics.lbfgs import InverseHessian
+from rpca_fast.numerics.leading_eigenpairs import leading_eigenpairs
 from rpca_fast.numerics.sparse_pass import Block, linear_pass
 
 from .monitor import Monitor
@@ -213,8 +213,7 @@ def _look(
     C, weight, total = rows.fold(sums)
     if enough and (top := confirmed_top(C, V.T)) is not None and weight * top <= enough**2:
         return math.sqrt(weight * top), used[:, :0]
-    wanted = max(len(C) - 2 * V.shape[1], 0), len(C) - 1
-    values, vectors = scipy.linalg.eigh(C.T, subset_by_index=wanted, overwrite_a=True)
+    values, vectors = leading_eigenpairs(C, min(2 * V.shape[1], len(C)))
     rising = vectors[:, values > f * (1 + 1e-12)]
     rising -= used @ (used.T @ rising)
     upper = min(math.sqrt(weight * max(values[-1], 0)), total)

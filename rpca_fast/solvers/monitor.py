@@ -5,14 +5,13 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Generic, TypeAlias
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from certificates import Problem, Status
 from certificates.toolkit import Rows, S, conclude, count, gap_scale, real, settle, tolerance
+from rpca_fast.numerics.blas_threads import one_thread
 
 # Below this much work in a Gram product, or with blocks this narrow, waking a second BLAS thread
 # costs more than it saves.
@@ -146,17 +145,6 @@ class Monitor(Generic[S]):
         stop = self.stop or Status.INACCURATE
         record = {"n_iter": self.n_iter, "method": self.method, "history": history}
         return conclude(self.rows, self.best, stop, self._remedy or REMEDIES[stop], **record)
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """A context in which BLAS uses one thread."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
-    return limit
-
-
-@cache
-def _controller() -> Any:
-    return ThreadpoolController()  # finding the libraries takes milliseconds, so it is done once
 
 
 def generator(random_state: Any) -> np.random.Generator:

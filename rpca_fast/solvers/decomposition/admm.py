@@ -17,7 +17,7 @@ import numpy as np
 
 from certificates.toolkit import Array
 from rpca_fast.numerics.anderson import Anderson
-from rpca_fast.solvers.monitor import one_thread
+from rpca_fast.numerics.blas_threads import one_thread
 
 from .balance import Balance, Moves, first_mu
 from .bounds import Bounds, Step

@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from certificates.toolkit import UNIT_ROUNDOFF, Array, row_norms, svd
+from rpca_fast.numerics.leading_eigenpairs import leading_eigenpairs
 
 SPARE = 10  # directions carried beyond the last rank, to see it grow
 SMALLEST_PARTIAL = 80  # with a smaller side than this, a dense decomposition is always quicker
@@ -114,9 +114,7 @@ def beyond_one(A: Array, expected: int) -> tuple[Array, Array]:
         if p < SMALLEST_PARTIAL or not expected < k <= p // 4:
             squares, V = np.linalg.eigh(A.T @ A)
             break
-        squares, V = scipy.linalg.eigh(
-            (A.T @ A).T, subset_by_index=(p - k, p - 1), overwrite_a=True
-        )
+        squares, V = leading_eigenpairs(A.T @ A, k)
         if squares[0] <= 1:
             break
     return np.sqrt(squares[squares > 1]), V[:, squares > 1]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from certificates.toolkit import UNDERFLOW, Array, Rows, Sums, row_norms, svd
+from rpca_fast.numerics.leading_eigenpairs import leading_eigenpairs
 
 
 class Flat(NamedTuple):
@@ -59,11 +59,7 @@ class Moments:
         scatter = np.outer(M[0, 1:], -shift)
         scatter += M[1:, 1:]
         total = np.trace(scatter)
-        values, vectors = scipy.linalg.eigh(
-            scatter.T, subset_by_index=(p - r, p - 1), overwrite_a=True, check_finite=False
-        )
-        if len(values) < r:  # LAPACK may come back short from a cluster of equal eigenvalues
-            return Flat(origin + shift, np.eye(r, p)), np.inf
+        values, vectors = leading_eigenpairs(scatter, r)
         error = _error(values, total, np.trace(M[1:, 1:]))
         return Flat(origin + shift, np.ascontiguousarray(vectors.T[::-1])), error
 
