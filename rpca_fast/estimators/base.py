@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import (
@@ -17,7 +17,7 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from certificates import Problem, Solution, certify
+from certificates import Problem, Solution, Standardized, certify
 from certificates.toolkit import Array, Rows, Source, carrying, count, tolerance
 from rpca_fast.detection.calibration import calibrate
 from rpca_fast.detection.spherical_pca import default_n_components, extend, unit_rows
@@ -31,6 +31,14 @@ from .settling import settled
 
 # These steer a solver without changing the problem, so one that lacks them can do without.
 CONTROLS = "method", "tol", "max_iter", "time_limit", "random_state", "callback", "warm_start"
+
+
+class Answer(NamedTuple):
+    """A solution that carries its certificate, and the directions to deliver."""
+
+    solution: Solution
+    directions: Array
+    n_proven: int  # the first so many directions are the solution's; any others fill up k
 
 
 @dataclass(repr=False, eq=False)
@@ -85,9 +93,17 @@ class RobustPCA(
         """Fit the model to the rows of ``X`` and certify the answer. ``y`` is ignored."""
         rows = self._open_to_fit(X)
         rows = standardized(rows, self.center, self.scale)
-        solution, directions = self._solve_and_certify(rows)
-        measured, subspace = self._calibrate(rows, solution, directions)
-        return self._publish(X, rows, solution, measured, subspace)
+        answer = self._solve_and_certify(rows)
+        measured, subspace = self._calibrate(rows, answer.solution, answer.directions)
+        return self._publish(X, rows, answer, measured, subspace)
+
+    def _restore(self, X: Any, frame: Standardized, solution: Any, n_proven: int, k: int) -> Self:
+        """`fit` from a stored centre, scale and certified solution, with no solve."""
+        rows = self._open_to_fit(X).standardized(frame.center, frame.scale)
+        directions = getattr(solution, "basis", solution.components)[:n_proven]
+        answer = Answer(solution, extend(rows, directions, k), len(directions))
+        measured, subspace = self._calibrate(rows, answer.solution, answer.directions)
+        return self._publish(X, rows, answer, measured, subspace)
 
     def _open_to_fit(self, X: Any) -> Rows:
         """Refuse what can be refused without reading ``X``."""
@@ -98,11 +114,11 @@ class RobustPCA(
         validate_data(copy.copy(self), X, skip_check_array=True)  # a failed fit changes nothing
         return rows
 
-    def _solve_and_certify(self, rows: Rows) -> tuple[Solution, Array]:
-        """The solution with its certificate, and the directions to deliver."""
+    def _solve_and_certify(self, rows: Rows) -> Answer:
         k = min(int(self.n_components or default_n_components(rows)), rows.shape[1])
         solution, directions = self._solve(_on_sphere(rows) if self._wants_sphere else rows, k)
-        return solution, extend(rows, directions, self._n_delivered(k, len(directions)))
+        delivered = extend(rows, directions, self._n_delivered(k, len(directions)))
+        return Answer(solution, delivered, len(directions))
 
     @property
     def _wants_sphere(self) -> bool:
@@ -118,9 +134,10 @@ class RobustPCA(
         return rows, calibrate(rows, V, rows.sizes.typical_row * rows.unit)
 
     def _publish(
-        self, X: Any, rows: Rows, solution: Solution, measured: Rows, subspace: Subspace
+        self, X: Any, rows: Rows, answer: Answer, measured: Rows, subspace: Subspace
     ) -> Self:
         validate_data(self, X, skip_check_array=True)
+        solution, self._n_proven = answer.solution, answer.n_proven
         self.solution_, self.certificate_ = solution, solution._certificate
         self.certified_frame_, frame = rows.frame, measured.frame
         self._on_sphere, self._subspace = self._wants_sphere, subspace
