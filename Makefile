@@ -7,7 +7,7 @@ BIN := .venv/bin
 demo: .venv/.core
 	rm -rf .venv/demo
 	$(BIN)/rpca fit --example iris --out .venv/demo
-	$(BIN)/rpca check .venv/demo/certificate.npz --rigorous
+	$(BIN)/rpca check .venv/demo --rigorous
 
 test: .venv/.test
 	$(BIN)/pytest -q -n auto

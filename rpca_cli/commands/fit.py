@@ -6,13 +6,12 @@ from typing import Any
 
 import certificates
 from rpca_cli import models
-from rpca_cli.commands import check
 from rpca_cli.phrases import size
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.reading.dask_cluster import spread
 from rpca_cli.reading.example import iris
 from rpca_cli.reading.missing_cells import require_suitable
-from rpca_cli.results import folder, tables
+from rpca_cli.results import folder, record, tables
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.summary import Summary
 from rpca_cli.results.verdicts import USUAL_TOL
@@ -120,7 +119,7 @@ def _save(draft: Path, summary: Summary, X: Any, options: Options) -> None:
     from rpca_cli.results.report import write_report
 
     table, model = summary.table, summary.model
-    notes = check.notes(table, options, model)
+    notes = record.notes(table, options, model)
     certificates.save(draft / "certificate.npz", model.standardize(X), model.solution_, notes=notes)
     tables.write_model(draft, table, model)
     write_report(draft, summary)

@@ -37,21 +37,13 @@ class Summary:
             "interrupted": self.interrupted,
             "method": solution.method,
             "n_iter": solution.n_iter,
-            "n_samples": self.table.X.shape[0],
-            "n_features": self.table.X.shape[1],
-            "n_missing": self.table.n_missing,
-            "n_components": len(model.components_),
+            **fit_facts(self.table, model, self.findings),
             "centered": bool(model.center),
             "scaled": bool(model.scale),
-            "explained_variance": model.explained_variance_,
-            "score_cutoff": model.score_cutoff_,
-            "orthogonal_cutoff": model.orthogonal_cutoff_,
             "read": self.table.account(),
             "set_aside": self.table.set_aside,
             "warnings": self.warned,
             "out": self.folder and str(self.folder),
-            "n_outliers": len(self.findings.outliers),
-            "outliers": self.findings.outliers,
         }
 
     def lines(self) -> list[str]:
@@ -112,8 +104,8 @@ class Summary:
         return f"{len(outliers):,} of {rows}: {ranges(outliers)}"
 
     def recheck(self, folder: Path) -> str:
-        """The command that re-checks the certificate in that folder."""
-        path = str(folder / "certificate.npz")
+        """The command that re-checks that folder."""
+        path = str(folder)
         words = ["rpca", "check", f"./{path}" if path.startswith("-") else path]
         if not self.table.in_memory:
             words += ["--data", self.source or ""]
@@ -145,6 +137,21 @@ class Summary:
         ]
         rest = len(self.findings.outliers) - len(worst)
         return [line.rstrip() for line in lines] + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
+
+
+def fit_facts(table: Table, model: Any, findings: Findings) -> dict[str, Any]:
+    """The part of summary.json that `rpca check` recomputes."""
+    return {
+        "n_samples": table.X.shape[0],
+        "n_features": table.X.shape[1],
+        "n_missing": table.n_missing,
+        "n_components": len(model.components_),
+        "explained_variance": model.explained_variance_,
+        "score_cutoff": model.score_cutoff_,
+        "orthogonal_cutoff": model.orthogonal_cutoff_,
+        "n_outliers": len(findings.outliers),
+        "outliers": findings.outliers,
+    }
 
 
 def _advice_on_scale(table: Table) -> list[str]:

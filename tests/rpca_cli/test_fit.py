@@ -41,7 +41,7 @@ def test_public_files_fit_as_they_are(rpca, data_file):
 def test_the_example_gets_a_new_folder_each_time(rpca, no_plots):
     said = rpca("fit --example iris")
     assert re.search(r"Outliers .* of 60 rows: .*51-60", said)
-    assert "rpca check iris-rpca/certificate.npz" in said
+    assert "rpca check iris-rpca\n" in said
     assert "iris-rpca-2" in rpca("fit --example iris")
     assert rpca("fit --example iris --json")["out"] is None
     assert sorted(os.listdir()) == ["data.csv", "iris-rpca", "iris-rpca-2"]

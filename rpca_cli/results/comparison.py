@@ -1,0 +1,158 @@
+"""Write a folder's tables anew from a rebuilt fit, and say where the stored ones differ."""
+
+import json
+import math
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certificates.data.sources import dense
+from rpca_cli.phrases import quoted, spreadsheet_text
+from rpca_cli.reading import Table
+from rpca_cli.results import tables
+from rpca_cli.results.record import csv_lines, digests
+from rpca_cli.results.scored_rows import Findings, blocks
+from rpca_cli.results.summary import fit_facts
+
+# Machines round differently, so numbers may differ by this share of themselves or of their unit.
+AGREEMENT = 1e-6
+SHARE_STEP = 1.1e-3  # shares are written with three decimals
+# What summary.json says of the solve, besides `fit_facts`.
+CLAIMS = "model", "parameters", "objective", "lower", "upper"
+
+
+@dataclass
+class Comparison:
+    """The files that were reproduced, those that differ and how, and those that are not there."""
+
+    reproduced: list[str] = field(default_factory=list)
+    differing: dict[str, str] = field(default_factory=dict)
+    absent: list[str] = field(default_factory=list)
+
+
+def compare(
+    folder: Path,
+    table: Table,
+    model: Any,
+    claims: dict[str, Any],
+    recorded: dict[str, str] | None,
+    progress: Callable[[int, int], None],
+) -> Comparison:
+    """``claims`` are the checker's facts. ``recorded`` are the digests of names, if any."""
+    renamed = [
+        file for file, found in digests(table).items() if recorded and recorded[file] != found
+    ]
+    found, findings = Comparison(), Findings(table)
+    with tempfile.TemporaryDirectory() as scratch:
+        tables.write_rows(Path(scratch), findings, blocks(table, model, progress))
+        tables.write_model(Path(scratch), table, model)
+        reader = _Reader(table, model, names_known=not renamed)
+        facts = {key: claims[key] for key in CLAIMS} | fit_facts(table, model, findings)
+        for name in [*sorted(path.name for path in Path(scratch).iterdir()), "summary.json"]:
+            if not (folder / name).exists():
+                found.absent.append(name)
+            elif name in renamed:
+                found.differing[name] = "its rows or columns are not those that the fit named"
+            elif how := reader.difference(folder / name, Path(scratch, name), facts):
+                found.differing[name] = how
+            else:
+                found.reproduced.append(name)
+    return found
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Compares a stored file with a fresh one. Names count only if they are known to be right."""
+
+    table: Table
+    model: Any
+    names_known: bool
+
+    def difference(self, stored: Path, fresh: Path, facts: dict[str, Any]) -> str | None:
+        """The first difference, in words."""
+        try:
+            if stored.suffix == ".json":
+                said = json.loads(stored.read_text(encoding="utf-8"))
+                keys = facts.keys() & said.keys() - (set() if self.names_known else {"outliers"})
+                wrong = sorted(
+                    key for key in keys if not self._same_fact(key, said[key], facts[key])
+                )
+                return f"in {', '.join(wrong)}" if wrong else None
+            if stored.suffix == ".npy":
+                a, b = (np.load(path, mmap_mode="r") for path in (stored, fresh))
+                slack = AGREEMENT * self._size * self.model.scale_.reshape(b.shape[1:])
+                same = a.shape == b.shape and np.isclose(a, b, AGREEMENT, slack).all()
+                return None if same else "in its values"
+            return self._in_csv(stored, fresh)
+        except (ValueError, TypeError, AttributeError, EOFError, OverflowError) as error:
+            return f"it cannot be read as written ({error})"
+
+    @property
+    def _size(self) -> float:
+        """The spread of the standardised rows, in which scores and residuals are measured."""
+        subspace = self.model._subspace
+        return math.hypot(*subspace.spreads, subspace.typical_residual)
+
+    def _in_csv(self, stored: Path, fresh: Path) -> str | None:
+        pairs = zip_longest(csv_lines(stored), csv_lines(fresh))
+        stated, head = next(pairs)
+        if self.names_known and stated != head:
+            return "in its header"
+        units = self._units(stored.stem, head)
+        for line, (a, b) in enumerate(pairs, 2):
+            if a is None or b is None:
+                return f"it has {'fewer' if a is None else 'more'} rows than it should"
+            if self.names_known and len(a) != len(b):
+                return f"line {line} has {len(a)} cells"
+            # From the right, since a table whose names are unknown may or may not have labels.
+            for j in range(-len(b), 0) if a != b else ():
+                if a[j] != b[j] and not self._agrees(units[j], a[j], b[j], b[0]):
+                    return f"line {line} has {quoted(a[j])} for {quoted(b[j])} as {quoted(head[j])}"
+        return None
+
+    def _units(self, stem: str, head: list[str]) -> list[float | str]:
+        """For each column, how far a number may be off besides its own share; or a kind of text."""
+        if stem in ("scores", "outliers"):
+            return [self._unit_of(name) for name in head]
+        scale = self.model.scale_
+        unit = np.ones_like(scale) if stem == "components" else self._size * scale
+        leading = "name" if head[0] == "row" else "word"
+        return [*[leading] * (len(head) - len(unit)), *(AGREEMENT * unit)]
+
+    def _unit_of(self, name: str) -> float | str:
+        if name.startswith("share_"):
+            return SHARE_STEP
+        if name.startswith(("PC", "orthogonal")):
+            return AGREEMENT * self._size
+        if name.startswith("column_"):
+            return "blame"
+        return "name" if name in ("row", "label") else "word" if name == "kind" else AGREEMENT
+
+    def _agrees(self, unit: float | str, stored: str, fresh: str, row: str) -> bool:
+        if not isinstance(unit, str):
+            return math.isclose(float(stored), float(fresh), rel_tol=AGREEMENT, abs_tol=unit)
+        if unit == "word" or not self.names_known:
+            return unit != "word"
+        return unit == "blame" and self._tie(int(row), stored, fresh)
+
+    def _tie(self, number: int, *names: str) -> bool:
+        """Whether these columns have the same share in that row, so that rounding orders them."""
+        columns = [spreadsheet_text(name) for name in self.table.columns]
+        i = int(np.argmax(self.table.numbers(np.arange(self.table.X.shape[0])) == number))
+        (shares,) = self.model.contributions(dense(self.table.X[i : i + 1]))
+        known = set(names) <= set(columns)
+        return known and np.ptp([shares[columns.index(name)] for name in names]) <= AGREEMENT
+
+    def _same_fact(self, key: str, stated: Any, found: Any) -> bool:
+        if isinstance(found, str | dict):
+            return bool(stated == found)
+        a, b = (np.array(value, dtype=np.float64) for value in (stated, found))
+        a, b = (np.where(np.isfinite(value), value, np.nan) for value in (a, b))  # JSON has no inf
+        share = AGREEMENT if np.asarray(found).dtype.kind == "f" else 0
+        unit = math.prod([self._size] * self.model.solution_.problem.degree) if key in CLAIMS else 0
+        return a.shape == b.shape and np.allclose(a, b, share, share * unit, equal_nan=True)

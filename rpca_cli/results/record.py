@@ -1,0 +1,112 @@
+"""What `fit` notes in its certificate, and the fit rebuilt from those notes without a solve."""
+
+import csv
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certificates import Solution, Standardized
+from rpca_cli.models import MODELS
+from rpca_cli.phrases import spreadsheet_text
+from rpca_cli.reading import Options, Table
+
+KEY = "rpca fit"
+
+
+def notes(table: Table, options: Options, model: Any) -> dict[str, Any]:
+    """How a fit got from the user's file to the data that it certified, and on to its tables."""
+    kept = {"source": table.name, "reading": dataclasses.asdict(options)}
+    for key in "center", "scale":
+        if (vector := getattr(model.certified_frame_, key)) is not None:
+            kept[key] = vector.tolist()
+    settings = model.get_params() | {"solver": None, "callback": None}
+    return {
+        KEY: kept
+        | {
+            "spherize": settings.get("spherize", False),
+            "settings": settings,
+            "n_components": model.n_components_,
+            "n_proven": model._n_proven,
+            "digests": digests(table),
+        }
+    }
+
+
+def frame_of(kept: dict[str, Any]) -> Standardized:
+    """The recorded centre and scale."""
+    center, scale = (kept.get(key) and np.array(kept[key], float) for key in ("center", "scale"))
+    return Standardized(None, center, scale)
+
+
+def digests(table: Table) -> dict[str, str]:
+    """Hashes of the names that a table takes from the user's file, which no check can recompute."""
+    columns, labels = ([*map(spreadsheet_text, s or ())] for s in (table.columns, table.labels))
+    numbers = table.numbers(np.arange(table.X.shape[0])).astype("<i8").tobytes()
+    names = {
+        "center.csv": json.dumps(columns).encode(),
+        "scores.csv": json.dumps(labels).encode() + numbers,
+        "outliers.csv": b"pixels" if table.frame_shape else b"columns",
+    }
+    return {file: hashlib.sha256(text).hexdigest() for file, text in names.items()}
+
+
+def rebuilt(folder: Path, kept: dict[str, Any], X: Any, solution: Solution) -> Any:
+    """The fitted estimator, for ``X`` in the file's own units."""
+    from rpca_fast import estimators  # scikit-learn is slow to import
+
+    # The first release recorded neither its settings nor how many components it delivered.
+    settings = kept.get("settings") or ({"spherize": True} if kept["spherize"] else {})
+    k = kept.get("n_components") or max(len(list(csv_lines(folder / "components.csv"))) - 1, 1)
+    model = getattr(estimators, MODELS[solution.problem.name].estimator)(**settings)
+    return model._restore(X, frame_of(kept), solution, kept.get("n_proven", k), min(k, X.shape[1]))
+
+
+def in_own_units(folder: Path, kept: dict[str, Any], copy: Any) -> Any:
+    """The certificate's copy of the data, with the fit's centring and scaling undone.
+
+    Rows that were scaled to length 1 get their lengths back from the distances in scores.csv.
+    """
+    frame = frame_of(kept)
+    if kept["spherize"]:
+        with suppress(ValueError):  # a table that cannot be read will be found to differ
+            head, *rows = csv_lines(folder / "scores.csv")
+            parts = [j for j, name in enumerate(head) if name.startswith(("PC", "orthogonal"))]
+            sides = np.array(
+                [[row[j] for j in parts] for row in rows if len(row) == len(head)], float
+            )
+            copy = copy * np.nan_to_num(np.hypot.reduce(sides, axis=1, initial=0))[:, None]
+    copy = copy if frame.scale is None else copy * frame.scale
+    return copy if frame.center is None else copy + frame.center
+
+
+def named_table(folder: Path, X: Any) -> Table:
+    """``X`` with the names that the folder gives its columns and rows, where those fit it."""
+    n, p = X.shape
+    table = Table(X, [f"column {j + 1}" for j in range(p)], "")
+    if len(columns := next(csv_lines(folder / "center.csv"), [])[1:]) == p:
+        table.columns = columns
+    with suppress(ValueError, IndexError, OverflowError):
+        lines = csv_lines(folder / "scores.csv")
+        labelled = next(lines, [])[1] == "label"
+        numbers = np.fromiter((line[0] for line in lines), np.int64)
+        if len(numbers) == n:
+            labels = [line[1] for line in csv_lines(folder / "scores.csv") if labelled][1:]
+            table.kept, table.labels = numbers - 1, labels or None
+    if "column_1" not in next(csv_lines(folder / "outliers.csv"), ["column_1"]):
+        table.frame_shape = 1, p  # no column is blamed for an image
+    with suppress(OSError, ValueError, EOFError):
+        if len(shape := np.load(folder / "low_rank.npy", mmap_mode="r").shape[1:]) == 2:
+            table.frame_shape = shape if np.prod(shape) == p else None
+    return table
+
+
+def csv_lines(path: Path) -> Iterator[list[str]]:
+    """The lines of a table, for as far as it can be read."""
+    with suppress(OSError, csv.Error), path.open(encoding="utf-8-sig", errors="replace") as file:
+        yield from csv.reader(file)
