@@ -31,7 +31,8 @@ FIRST_RANK = 8  # and one more for each 500 columns, which make growing dearer
 ROUGH_GAP = 1e-3
 SAMPLING, FEWEST_SAMPLED = 17, 500  # one row in so many, a prime for the sake of periodic data
 SMALL_CELLS = 2**14  # up to here an estimate of the gap costs more than a step, so few are made
-PATIENCE = 500  # iterations without a better gap, after which only rounding is left
+PATIENCE = 500  # iterations without a better gap, after which the steps are scaled anew
+LEAST_WEIGHT = 1e-4  # of the largest: smaller singular values are scaled as if they were this
 
 
 class Complement:
@@ -80,7 +81,7 @@ def relax(
     ascent = _Ascent(rows, complement, V)
     least_gap, improved_at, look_below = math.inf, monitor.n_iter, ROUGH_GAP
     stride, first = 3 if math.prod(rows.shape) <= SMALL_CELLS else 1, monitor.n_iter + 1
-    shortfall = 0.0
+    shortfall, scaled_at = 0.0, 0
     while monitor.running():
         V, f = ascent.unit_point()
         if (monitor.n_iter - first) % stride:
@@ -110,8 +111,10 @@ def relax(
             ascent.step()
         if gap < 0.9 * least_gap:
             least_gap, improved_at = gap, monitor.n_iter
-        elif monitor.n_iter > improved_at + PATIENCE:
-            break
+        elif monitor.n_iter > max(improved_at, scaled_at) + PATIENCE:
+            if scaled_at > improved_at:  # that did not help: only rounding is left
+                break
+            ascent, scaled_at = _Ascent(rows, complement, ascent.V, scaled=True), monitor.n_iter
     return ascent.unit_point()[0]
 
 
@@ -131,9 +134,17 @@ class _Ascent:
 
     SciPy's L-BFGS stops where values of h no longer differ, with a gradient of 1e-8. The gap is of
     the order of the gradient, so this one accepts any step that is not worse beyond rounding.
+
+    f depends on VVᵀ alone, so between two of V's directions its curvature is about the square of
+    the larger singular value. If ``scaled``, the steps make up for that, as a graded V needs.
     """
 
-    def __init__(self, rows: Rows, complement: Complement, V: Array) -> None:
+    def __init__(self, rows: Rows, complement: Complement, V: Array, scaled: bool = False) -> None:
+        self._scaling: tuple[Array, Array] | None = None
+        if scaled:
+            directions, weights, _ = svd(V)
+            V, shares = directions * weights, np.maximum(weights / weights[0], LEAST_WEIGHT)
+            self._scaling = directions, 1 / np.maximum.outer(shares, shares)
         self._rows, self._complement = rows, complement
         self._inverse_hessian = InverseHessian(V.size)
         self.V = V / np.linalg.norm(V)
@@ -150,13 +161,15 @@ class _Ascent:
         if not self.pull.any():
             return
         gradient = self.V - self.pull / self._f0
-        height, direction = self._height(self.V, self.f), self._inverse_hessian @ -gradient
+        height = self._height(self.V, self.f)
+        direction = self._scale(self._inverse_hessian @ self._scale(-gradient))
         ceiling = height + 1e-14 * abs(height)
         for move in (direction, direction / 4, direction / 32, -gradient):
             f, pull = self._evaluate(V := self.V + move)
             if self._height(V, f) <= ceiling:
                 break
-        if not self._inverse_hessian.learn(move, V - pull / self._f0 - gradient):
+        change = V - pull / self._f0 - gradient
+        if not self._inverse_hessian.learn(self._scale(move, -1), self._scale(change)):
             # Near a saddle, the old pairs would hold it back, and longer steps do better.
             self._inverse_hessian.forget()
             for stretch in 4.0 ** np.arange(1, 16):
@@ -166,6 +179,12 @@ class _Ascent:
                     break
                 V, (f, pull) = W, further
         self.V, self.f, self.pull = V, f, pull
+
+    def _scale(self, A: Array, power: int = 1) -> Array:
+        if self._scaling is None:
+            return A
+        directions, factors = self._scaling
+        return A + directions @ ((factors**power - 1) * (directions.T @ A))
 
     def _height(self, V: Array, f: float) -> float:
         return float(np.vdot(V, V)) / 2 - f / self._f0

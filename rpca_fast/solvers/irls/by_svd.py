@@ -21,6 +21,10 @@ from rpca_fast.solvers.monitor import Monitor
 
 from .spectrum import Frame, projector, water_level
 
+# Of a Newton step, each to a quarter. Where a direction nearly pays its price, φ is almost linear
+# up to the point where P drops it, and the step overshoots that by many decades.
+MOST_CUTS = 16
+
 
 class _Point:
     """The best P for the weights 1/t, and all that follows from it."""
@@ -115,7 +119,7 @@ def _descend(X: Array, point: _Point, delta: float) -> _Point:
     step, height = point.newton_step(delta), point.phi(delta)
     if np.isfinite(step).all():
         inside = 0.95 / max(-step.min(), 1e-3 * step.max(), 0.95)  # keeps every t positive
-        for length in sorted({1.0, 0.25, *(inside * 0.25 ** np.arange(5))}, reverse=True):
+        for length in sorted({1.0, 0.25, *(inside * 0.25 ** np.arange(MOST_CUTS))}, reverse=True):
             t = np.maximum(point.t * np.maximum(1 + length * step, 0.05), delta)
             trial = _Point(X, t, point.terms)
             if trial.phi(delta) <= height * (1 + 1e-15):
