@@ -45,7 +45,7 @@ def of_low_rank(rows: Rows, penalty: Penalty, answer: Array, arithmetic: Arithme
     rest = nuclear + penalty.a * float(row_norms(L).sum())
     doubt += arithmetic.error(2 * (n + p)) * (rest + 4 * penalty.b * cell_sum)
     low, high = (rest + penalty.b * end for end in corruption)
-    return _widened(low, high, doubt, rows, arithmetic)
+    return widened(low, high, doubt, rows, arithmetic)
 
 
 def _beyond_noise(norms: Array, eta: float) -> Interval:
@@ -102,18 +102,18 @@ def feasible_spectrum(spectrum: Array, terms: Terms, snap: float) -> Array:
 
 def of_components(rows: Rows, terms: Terms, B: Array, arithmetic: Arithmetic) -> Interval:
     """The same for the orthogonal projector on the span of the rows of B."""
-    (k, p), (Q, moved) = B.shape, _span(B, arithmetic)
+    (k, p), (Q, moved) = B.shape, span(B, arithmetic)
     per_row = moved + arithmetic.error(p + k) * (1 + math.sqrt(k)) * (1 + moved)
     return _priced(rows, terms, _loss(rows, terms, Q.T, Q), per_row, k, arithmetic)
 
 
 def of_direction(rows: Rows, v: Array, arithmetic: Arithmetic) -> Interval:
     """‖Xv‖₁/‖v‖ for a 1 × p matrix v."""
-    (n, p), (Q, moved) = rows.shape, _span(v, arithmetic)
+    (n, p), (Q, moved) = rows.shape, span(v, arithmetic)
     (spread,) = rows.fold(lambda X, _: (float(np.abs(X @ Q[0]).sum()),))
     per_row = moved + arithmetic.error(n + p) * (1 + moved)
     doubt = per_row * arithmetic.above(rows.sizes.row_sum, n + p)
-    return _widened(spread, spread, doubt, rows, arithmetic)
+    return widened(spread, spread, doubt, rows, arithmetic)
 
 
 def _loss(rows: Rows, terms: Terms, first: Array, second: Array | None) -> float:
@@ -139,10 +139,10 @@ def _priced(
         alpha * trace if trace else 0.0 for alpha in (min(terms.alpha, HUGE), terms.alpha)
     )
     low, high = arithmetic.below(prices[0], 2), arithmetic.above(prices[1], 2)
-    return _widened(misfit + low, misfit + high, doubt, rows, arithmetic)
+    return widened(misfit + low, misfit + high, doubt, rows, arithmetic)
 
 
-def _widened(low: float, high: float, doubt: float, rows: Rows, arithmetic: Arithmetic) -> Interval:
+def widened(low: float, high: float, doubt: float, rows: Rows, arithmetic: Arithmetic) -> Interval:
     """Widen by ``doubt`` and by what underflow may have lost. An overflow says nothing."""
     doubt = arithmetic.above(doubt) + 4 * UNDERFLOW * math.prod(rows.shape)
     low = arithmetic.below(arithmetic.below(low) - doubt)
@@ -168,7 +168,7 @@ class _Factors(NamedTuple):
         return cls(s, V, left, right, error)
 
 
-def _span(B: Array, arithmetic: Arithmetic) -> tuple[Array, float]:
+def span(B: Array, arithmetic: Arithmetic) -> tuple[Array, float]:
     """Rows Q, and a bound on the distance from QᵀQ to the projector on the span of B's rows.
 
     If B = MQ + E with orthonormal Q and σ_min(M) > ‖E‖₂, that distance is at most ‖E‖₂/σ_min(M).

@@ -9,12 +9,13 @@ import numpy as np
 from certificates.arithmetic.rounding import Arithmetic, symmetric
 from certificates.data.validation import Array, as_matrix, place
 from certificates.decomposition import Decomposition
-from certificates.mdr import MDR
 from certificates.reaper import SubspaceProblem
 from certificates.reaper.lower_bound import Terms
+from certificates.roc_pca import ROCPCA, search_tree
 from certificates.rows import Rows
 from certificates.solution import Problem, Solution
 
+from .affine import of_affine
 from .objective import (
     HUGE,
     Interval,
@@ -25,12 +26,8 @@ from .objective import (
     of_repaired,
 )
 
-LOW_RANK, PROJECTOR, COMPONENTS, DIRECTION = (
-    "low-rank matrix",
-    "projector",
-    "components",
-    "direction",
-)
+LOW_RANK, PROJECTOR, COMPONENTS = "low-rank matrix", "projector", "components"
+DIRECTION, AFFINE = "direction", "affine subspace"
 
 
 class Answer(NamedTuple):
@@ -44,6 +41,7 @@ class Answer(NamedTuple):
     size: float  # of the data, as the model's relative gap measures it
     # The value of a feasible point next to the array, where `objective` takes it as given.
     repaired: Callable[[Array, Arithmetic], Interval] | None = None
+    lacks_center: bool = False
 
     def values(self, arithmetic: Arithmetic) -> tuple[Interval, Interval]:
         """The objective as given, and once the violations that were let pass are mended."""
@@ -52,23 +50,47 @@ class Answer(NamedTuple):
             return given, given
         return given, self.repaired(self.array, arithmetic)
 
+    def counterpart(self, solution: Any) -> Array:
+        """The array of this kind that ``solution`` gives."""
+        own: Array = solution.components
+        if self.kind == LOW_RANK:
+            own = solution.low_rank
+        elif self.kind == PROJECTOR:
+            own = solution.basis.T * solution.eigenvalues @ solution.basis
+        elif self.kind == AFFINE:
+            own = np.vstack([own, solution.center])[: len(self.array)]
+        return own[:1] if self.kind == DIRECTION else own
+
 
 def read_answer(problem: Problem[Any], rows: Rows, answer: Any, slack: float) -> Answer:
     """Read ``answer``; a constraint counts as broken if it is missed by more than ``slack``."""
-    if not isinstance(problem, Decomposition | SubspaceProblem | MDR):
-        raise ValueError(
-            f"a plain array cannot be judged for {problem.name}: its objective depends on a centre "
-            "and a set of outliers as well as on the components. Put all three in a "
-            f"certificates.{problem.solution_type.__name__}; certificates.certify then values it"
-        )
+    if isinstance(problem, Decomposition) and is_decomposition(answer):
+        answer = answer[0]
+    elif isinstance(problem, ROCPCA) and _has_center(answer):
+        answer = np.vstack(answer)
     A, flat = _finite(answer)
     if isinstance(problem, Decomposition):
         found = _low_rank(problem, rows, A)
     elif isinstance(problem, SubspaceProblem):
         found = _subspace(problem, rows, A, slack)
+    elif isinstance(problem, ROCPCA):
+        found = _affine(problem, rows, A, slack)
     else:
         found = _direction(rows, A, slack)
     return found._replace(transposed=found.transposed and not flat)
+
+
+def is_decomposition(answer: Any) -> bool:
+    """Whether this is (L, S), as most packages return it, perhaps with more after it."""
+    return (
+        isinstance(answer, tuple | list)
+        and len(answer) > 1
+        and all(getattr(part, "ndim", 0) == 2 for part in answer[:2])
+    )
+
+
+def _has_center(answer: Any) -> bool:
+    return isinstance(answer, tuple) and [np.ndim(part) for part in answer] == [2, 1]
 
 
 def _finite(answer: Any) -> tuple[Array, bool]:
@@ -119,11 +141,28 @@ def _subspace(problem: SubspaceProblem, rows: Rows, A: Array, slack: float) -> A
         given, repaired = partial(of_projector, rows, terms), partial(of_repaired, rows, terms)
         return Answer(PROJECTOR, A, False, violations, given, size, repaired)
     violations = _count_violations("the number of components", len(A), terms, 0)
-    if not (skew := _skew(A)) <= slack:
-        violations.append(
-            f"the components miss being orthonormal by {skew:.2g} (their span is valued)"
-        )
+    violations += _skew_violations(A, slack)
     return Answer(COMPONENTS, A, transposed, violations, partial(of_components, rows, terms), size)
+
+
+def _affine(problem: ROCPCA, rows: Rows, A: Array, slack: float) -> Answer:
+    if problem.kind != "row":
+        raise ValueError(
+            "a plain array cannot be judged for element-type roc_pca, whose objective depends on "
+            "the basis of the complement. Put the answer in a certificates.ROCSolution; "
+            "certificates.certify then values it"
+        )
+    p, k = rows.shape[1], min(problem.n_components, rows.shape[1])
+    shapes = [(k + 1, p), (k, p)] if problem.trims_rows else [(k + 1, p)]
+    if A.shape not in shapes and A.T.shape not in shapes:
+        optional = ", which may be left out" if problem.trims_rows else ""
+        wanted = f"{k} × {p} components with the centre as one more row{optional}"
+        raise _misfit(A, rows, problem.name, wanted)
+    transposed = A.shape not in shapes
+    A = A.T if transposed else A
+    objective, size = partial(of_affine, rows, problem), search_tree.size(rows.array)
+    violations = _skew_violations(A[:k], slack)
+    return Answer(AFFINE, A, transposed, violations, objective, size, lacks_center=len(A) == k)
 
 
 def _direction(rows: Rows, A: Array, slack: float) -> Answer:
@@ -139,6 +178,12 @@ def _direction(rows: Rows, A: Array, slack: float) -> Answer:
 
 def _skew(B: Array) -> float:
     return float(np.abs(B @ B.T - np.eye(len(B))).max(initial=0))
+
+
+def _skew_violations(B: Array, slack: float) -> list[str]:
+    if (skew := _skew(B)) <= slack:
+        return []
+    return [f"the components miss being orthonormal by {skew:.2g} (their span is valued)"]
 
 
 def _projector_violations(P: Array, terms: Terms, slack: float) -> list[str]:

@@ -17,6 +17,7 @@ from certificates.solution import FEASIBILITY, Problem, Solution, gap_scale
 
 from .objective import HUGE, Interval
 from .read_answer import COMPONENTS, DIRECTION, LOW_RANK, Answer, read_answer
+from .remarks import few_digits, likely_slips, remarks
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -91,8 +92,9 @@ def judge(
 
     Args:
         X: the n × p data exactly as the other solver saw it.
-        answer: the n × p low-rank matrix (LLD, PCP, block-sparse); a p × p projector or k × p
-            components (REAPER, rREAPER); or a direction (MDR). It may be transposed.
+        answer: the n × p low-rank matrix L, or (L, S) (LLD, PCP, block-sparse); a p × p projector
+            or k × p components (REAPER, rREAPER); a direction (MDR); or components, alone or as
+            (components, centre) (row-type ROC-PCA). It may be transposed.
         against: any solution of the model. It is certified again, so a wrong one only widens the
             bounds. Solve it to about ``tol``/10, or the verdict may be undecided.
         tol: the relative excess, and the violation of a constraint, that still count as optimal.
@@ -119,14 +121,16 @@ def judge(
 
         violations = found.violations or _unearned(given, repaired, tol)
         notes = [f"Infeasible: {violation}." for violation in violations]
-        notes += _remarks(found, reference, tol, Interval(least, most))
+        notes += remarks(found, reference, tol, Interval(least, most))
+        if violations or most > tol:
+            notes += few_digits(rows, found, reference, value)
         if found.kind == LOW_RANK and least > tol:
-            notes += _likely_slips(rows, found, value, best, arithmetic)
+            notes += likely_slips(rows, found, value, best, arithmetic)
     return Verdict(
         problem=problem,
         kind=found.kind,
         excess=(max(least, 0.0), max(most, 0.0)),
-        objective=_times(value, rows.unit),
+        objective=_times(value, rows.unit, problem.degree),
         optimum=(reference.certificate.lower, reference.certificate.upper),
         tol=tol,
         feasible=not violations,
@@ -141,13 +145,17 @@ def _best(rows: Rows, found: Answer, reference: Finding, arithmetic: Arithmetic)
 
     For a rounded answer the relaxation gives one end. The other needs a rounded rival.
     """
-    optimum = Interval(reference.certificate.lower, reference.certificate.upper)
-    low, high = max(optimum.low / rows.unit, 0.0), optimum.high / rows.unit
+    low, high = reference.certificate.lower, reference.certificate.upper
+    for _ in range(reference.certificate.problem.degree):
+        low, high = max(low / rows.unit, 0.0), high / rows.unit
     if found.kind not in (COMPONENTS, DIRECTION):
         return Interval(low, high)
     rival = Interval(0.0, math.inf)
-    if reference.scale is not None and np.isfinite(own := reference.repaired.components).all():
-        rival = found.objective(own[:1] if found.kind == DIRECTION else own, arithmetic)
+    if (
+        reference.scale is not None
+        and np.isfinite(own := found.counterpart(reference.repaired)).all()
+    ):
+        rival = found.objective(own, arithmetic)
     if found.kind == DIRECTION:
         return Interval(max(rival.low, 0.0), high)
     return Interval(low, rival.high)
@@ -183,47 +191,12 @@ def _unearned(given: Interval, repaired: Interval, tol: float) -> list[str]:
     return []
 
 
-def _remarks(found: Answer, reference: Finding, tol: float, excess: Interval) -> list[str]:
-    notes, certificate = [], reference.certificate
-    if found.transposed:
-        shape = "{} × {}".format(*found.array.shape)
-        notes.append(f"The answer was transposed: it is judged as {shape}.")
-    if excess.high <= tol:
-        return notes
-    if found.kind in (COMPONENTS, DIRECTION):
-        thing = "direction" if found.kind == DIRECTION else "subspace"
-        notes.append(
-            f"This is a rounded answer, and the relaxation only bounds the best {thing}: the most "
-            f"excess is measured from the relaxation, the least from the reference's own {thing}."
-        )
-    if reference.scale is None:
-        notes.append(f"The reference proves nothing here: {certificate.checks[0].note}.")
-    elif certificate.gap > max(tol / 2, excess.low / 100):
-        notes.append(
-            f"The reference has a gap of {certificate.gap:.1e} on this data; "
-            "solve it to a smaller tol for closer bounds."
-        )
-    return notes
-
-
-def _likely_slips(
-    rows: Rows, found: Answer, value: Interval, best: Interval, arithmetic: Arithmetic
-) -> list[str]:
-    """Name a mix-up that the shape cannot show, if undoing it removes nine tenths of the excess."""
-    L = found.array
-    slips = {
-        "X minus the answer does far better: is it the corruption?": rows.array * rows.unit - L
-    }
-    if L.shape[0] == L.shape[1]:
-        slips["The answer's transpose does far better: is it transposed?"] = L.T
-    enough = best.high + (value.low - best.high) / 10
-    return [note for note, A in slips.items() if found.objective(A, arithmetic).high < enough]
-
-
-def _times(value: Interval, unit: float) -> tuple[float, float]:
+def _times(value: Interval, unit: float, degree: int) -> tuple[float, float]:
     """In the caller's units, allowing for overflow and underflow."""
-    low, high = value.low * unit, value.high * unit
-    return math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
+    low, high = value
+    for _ in range(degree):
+        low, high = math.nextafter(low * unit, -math.inf), math.nextafter(high * unit, math.inf)
+    return low, high
 
 
 def _share(excess: float, rounding: str) -> str:

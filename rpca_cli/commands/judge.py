@@ -53,14 +53,19 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
         "read": read_in,
         "warnings": warned,
     }
-    return Outcome(facts, [*str(verdict).splitlines(), "", *read_in])
+    shown = str(verdict).replace("rpca_ref.roc_pca", "--exact")
+    return Outcome(facts, [*shown.splitlines(), "", *read_in])
 
 
 def _require_problem(model: str, solve: Any, settings: dict[str, Any]) -> None:
     """The problem must be the other solver's, so nothing is chosen from the data here."""
-    if model == "roc_pca":
-        raise ValueError("roc_pca is not convex, so there is no bound to judge an answer by")
+    if model == "roc_pca" and not settings.keys() & {"n_outliers", "penalty"}:
+        raise ValueError("roc_pca needs --outliers: give the value that the answer was made with")
     keywords = inspect.signature(solve).parameters
+    if foreign := [key for key in settings if key in models.PARAMETERS and key not in keywords]:
+        raise ValueError(
+            f"{models.PARAMETERS[foreign[0]].flag} is for the fast solver, not for --exact"
+        )
     if "n_components" in settings and "n_components" not in keywords:
         flags = " and ".join(models.PARAMETERS[key].flag for key in models.MODELS[model].parameters)
         raise ValueError(f"--components is no part of the {model} problem, which is set by {flags}")

@@ -1,5 +1,6 @@
 """`judge`: its bounds against exact arithmetic, and what it says about each kind of answer."""
 
+import itertools
 import warnings
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from sklearn.datasets import load_wine
 
 import rpca_fast
 import rpca_ref
-from certificates import judge
+from certificates import certify, judge
 from certificates.solution import GAP_FLOOR
 from rpca_ref.testing import strategies
 
@@ -83,7 +84,9 @@ def forged(solution, rng):
 @pytest.mark.parametrize("model", VARIANTS)
 @given(data=st.data(), seed=st.integers(0, 2**32))
 def test_the_excess_never_lies(model, data, seed):
-    case = data.draw(strategies.cases(model, variants=[*VARIANTS[model], "extreme-scale"]))
+    case = data.draw(
+        strategies.cases(model, variants=[*VARIANTS[model], "extreme-scale"])
+    )
     X, rng = case.X[:10, :6], np.random.default_rng(seed)
     with warnings.catch_warnings(action="ignore"):
         solution = getattr(rpca_ref, model)(X, **case.parameters, tol=1e-8)
@@ -260,7 +263,7 @@ def test_a_huge_answer_is_refuted_without_overflow():
     ("name", "answer", "message"),
     [
         ("pcp", TALL[:2], "2 × 5, but on 24 × 5 data an answer to pcp is the low-rank matrix"),
-        ("pcp", (TALL, TALL), r"shape \(2, 24, 5\)"),
+        ("pcp", np.stack([TALL, TALL]), r"shape \(2, 24, 5\)"),
         ("pcp", np.where(np.eye(24, 5, -3), np.nan, TALL), "nan at row 3, column 0"),
         ("pcp", np.ma.masked_array(TALL, np.eye(24, 5, 2)), "nan at row 0, column 2"),
         ("pcp", [[1, 2], [3]], "rows of one length"),
@@ -280,8 +283,91 @@ def test_other_arguments_are_checked():
         judge(TALL, solution, solution)
     with pytest.raises(TypeError, match="against must be a Solution"):
         judge(TALL, TALL, TALL)
-    with pytest.raises(ValueError, match="cannot be judged for roc_pca"):
-        judge(TALL[:8], np.eye(2, 5), rpca_ref.roc_pca(TALL[:8], 2, 1))
+    with pytest.raises(ValueError, match="cannot be judged for element-type"):
+        judge(TALL, np.eye(2, 5), rpca_fast.roc_pca(TALL, 2, 3, kind="element"))
+    with pytest.raises(ValueError, match=r"2 × 5 components with the centre as one more row$"):
+        judge(TALL, np.eye(2, 5), rpca_fast.roc_pca(TALL, 2, penalty="soft", lam=1.0))
+
+
+def test_the_usual_pair_is_judged_by_its_low_rank_part():
+    X, solution = solved("pcp")
+    assert judge(X, (solution.low_rank, solution.corruption), solution).ok
+    assert "is it the corruption?" in str(
+        judge(X, (solution.corruption, solution.low_rank), solution)
+    )
+
+
+def exact_roc_objective(X, problem, V, center):
+    """By trying every set of outliers; without a centre, each with its weighted mean."""
+    X, B, eta = exact.matrix(X), exact.matrix(V), exact.rational(problem.eta)
+    P = B.T @ np.array(fmpq_mat((B @ B.T).tolist()).inv().tolist()) @ B
+    values = []
+    for outliers in itertools.combinations(range(len(X)), problem.n_outliers):
+        w = np.array([eta / (1 + eta) if i in outliers else fmpq(1) for i in range(len(X))])
+        Z = X - (w @ X / w.sum() if center is None else exact.matrix(center[None]))
+        values.append(w @ ((Z - Z @ P) ** 2).sum(axis=1) / 2)
+    return min(values)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@given(seed=st.integers(0, 2**32), centred=st.booleans(), unit=st.sampled_from([1, 1e-120, 1e120]))
+def test_the_excess_of_a_roc_pca_answer_never_lies(seed, centred, unit):
+    rng = np.random.default_rng(seed)
+    X = (contaminated(7, 3, seed) + rng.choice([0, 1e6])) * unit
+    solution = rpca_ref.roc_pca(
+        X, rng.integers(1, 3), rng.integers(3), eta=rng.choice([0, 1e-3, 2])
+    )
+    V = perturbed(solution.components, rng, [0, 1e-9, 1e-3, 1])
+    center = perturbed(solution.center, rng, [0, 1e-9, 1e-3]) if centred else None
+    against = forged(solution, rng) if rng.random() < 0.3 else solution
+    verdict = judge(X, (V, center) if centred else V, against, rigorous=True)
+    value = exact_roc_objective(X, solution.problem, V, center)
+    assert exact.rational(verdict.objective[0]) <= value <= exact.rational(verdict.objective[1])
+    proof = certify(X, solution, rigorous=True)
+    assert verdict.excess[0] <= max(float(value) / proof.lower - 1, 0)
+    assert verdict.excess[1] >= (float(value) - proof.upper) / max(proof.upper, unit**2)
+
+
+def test_roc_pca_is_confirmed_by_the_oracle_and_refuted_by_any_better_answer():
+    proven, local = rpca_ref.roc_pca(TALL, 2, 4, tol=1e-8), rpca_fast.roc_pca(TALL, 2, 4)
+    both = np.vstack([local.components, local.center])
+    for answer in local.components, local.components.T, both, (local.components, local.center):
+        assert judge(TALL, answer, proven).ok
+        verdict = judge(TALL, answer, local)
+        assert (verdict.kind, verdict.ok, verdict.refuted) == ("affine subspace", False, False)
+        assert "can refute an answer but not confirm it" in str(verdict)
+    pca = np.linalg.svd(TALL - TALL.mean(axis=0))[2][:2]
+    assert judge(TALL, pca, local).refuted
+    assert judge(TALL, (local.components, TALL.mean(axis=0)), local).refuted
+
+
+@pytest.mark.parametrize("penalty", ["soft", "hard", "scad", "hard-ridge"])
+def test_a_penalised_roc_pca_answer_is_valued_as_its_certificate_values_it(penalty):
+    solution = rpca_fast.roc_pca(TALL, 2, penalty=penalty, lam=0.5)
+    verdict = judge(TALL, (solution.components, solution.center), solution)
+    assert verdict.objective == pytest.approx((solution.objective,) * 2, rel=1e-9)
+
+
+def significant(A, digits):
+    return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(A)
+
+
+@pytest.mark.parametrize(
+    ("name", "saved", "words"),
+    [
+        ("pcp", lambda L: L.round(3), "only 3 decimals, which could explain the excess"),
+        ("lld", lambda L: significant(L, 4), "only 4 significant digits, which could explain the"),
+        ("reaper", lambda P: P.round(4), "only 4 decimals, which could explain the violation"),
+        ("pcp", lambda L: L.astype(np.float32), "only single precision"),
+    ],
+)
+def test_few_digits_are_named_if_they_could_explain_the_verdict(name, saved, words):
+    X, solution = solved(name)
+    verdict = judge(X, saved(own_answer(solution)), solution, tol=1e-8)
+    assert not verdict.ok
+    assert words in str(verdict)
+    assert "could explain" not in str(judge(X, saved(0.9 * own_answer(solution)), solution))
+    assert "could explain" not in str(judge(X, 0.9999 * own_answer(solution), solution))
 
 
 def test_it_is_shown_rounded_outwards_and_as_text():
