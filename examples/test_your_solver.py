@@ -45,7 +45,7 @@ def mended_pcp(X, lam):
 
 
 def test_my_solver():
-    testing.assert_conforms(mended_pcp, "pcp", examples=10)
+    testing.assert_conforms(mended_pcp, "pcp", examples=10, size=(12, 6))
 
 
 if __name__ == "__main__":
@@ -55,4 +55,4 @@ if __name__ == "__main__":
         print("\nThe saved case again, with the mended solver:")
         print(testing.replay(mended_pcp, report.failures[0].path))
     test_my_solver()
-    print("\nThe mended solver passes all ten cases.")
+    print("\nThe mended solver passes ten small cases and the planted ones.")

@@ -48,7 +48,12 @@ def parser() -> argparse.ArgumentParser:
         ("fit", "FILE", "find components and outliers, with a certificate and a report", _fit),
         ("check", "CERTIFICATE", "re-check a saved certificate", _check),
         ("judge", "FILE ANSWER --model M", "bound how far an answer is from optimal", _judge),
-        ("verify", "MODULE:FUNCTION --model M", "run the conformance suite on a solver", _verify),
+        (
+            "verify",
+            "{MODULE:FUNCTION | --command WORDS} --model M",
+            "run the conformance suite on a solver",
+            _verify,
+        ),
     ):
         command = commands.add_parser(
             name,
@@ -107,14 +112,35 @@ def _judge(command: argparse.ArgumentParser) -> None:
 
 def _verify(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("solver", metavar="MODULE:FUNCTION", help="a function (X, **parameters), or FILE.py:NAME")
+    solver = command.add_mutually_exclusive_group(required=True).add_argument
+    solver(
+        "solver",
+        nargs="?",
+        metavar="MODULE:FUNCTION",
+        help="a function (X, **parameters), or FILE.py:NAME",
+    )
+    solver(
+        "--command",
+        dest="program",
+        metavar="WORDS",
+        help="or a program: in the folder it is given, it reads X.csv and parameters.json "
+        "and writes answer.csv",
+    )
     task = command.add_mutually_exclusive_group(required=True).add_argument
     task("--model", type=model_name, choices=list(MODELS), metavar="M", help=", ".join(MODELS))
     task("--replay", metavar="FILE", help="run one saved failure again")
-    add("--examples", type=_whole(1), metavar="N", help="problems to draw (default: 100)")
+    add("--examples", type=_whole(1), metavar="N", help="small problems to draw (default: 100)")
     add("--tol", type=_gap, metavar="GAP", help="excess over the optimum allowed (default: 1e-4)")
     add("--seed", type=_whole(0), metavar="N", help="seed of the draws (default: 0)")
     add("--variant", **_MANY, metavar="NAME", help="also draw this form, such as missing")
+    add(
+        "--size",
+        type=_size,
+        default="auto",
+        metavar="NxP",
+        help="largest planted problem, or none (default: auto, up to 300x100 while it is quick)",
+    )
+    add("--timeout", type=_timeout, metavar="SECONDS", help="for each call (default: 60)")
     add("--out", metavar="DIR", default="rpca-failures", help="for failures (default: %(default)s)")
 
 
@@ -198,6 +224,15 @@ def _whole(least: int) -> Callable[[str], Any]:
 
 _gap = _checked(float, lambda x: 0 < x < 1, "a relative gap between 0 and 1, such as 1e-6")
 _seconds = _checked(float, lambda x: 0 <= x < math.inf, "a number of seconds")
+_timeout = _checked(float, lambda x: 0 < x < math.inf, "a positive number of seconds")
+
+
+def _size(text: str) -> Any:
+    if text in ("auto", "none"):
+        return None if text == "none" else text
+    if not (found := re.fullmatch(r"([1-9]\d*)[x×]([1-9]\d*)", text)):
+        raise argparse.ArgumentTypeError(f"must be auto, none or such as 300x100, not {text!r}")
+    return int(found[1]), int(found[2])
 
 
 def _header(text: str) -> Any:

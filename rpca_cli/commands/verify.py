@@ -18,13 +18,23 @@ from rpca_ref import testing
 
 
 def run(arguments: Namespace, _: list[str]) -> Outcome:
-    """Test the solver on drawn problems, or on one saved failure."""
-    given = {key: vars(arguments)[key] for key in ("examples", "tol", "seed")}
+    """Test the solver on drawn and planted problems, or on one saved failure."""
+    given = {key: vars(arguments)[key] for key in ("examples", "tol", "seed", "timeout")}
     given = {key: value for key, value in given.items() if value is not None}
-    if arguments.replay and (given.keys() - {"tol"} or arguments.variant):
-        raise ValueError("--replay draws nothing, so it takes no --examples, --seed or --variant")
+    drawing = given.keys() & {"examples", "seed"} or arguments.variant or arguments.size != "auto"
+    if arguments.replay and drawing:
+        raise ValueError(
+            "--replay draws nothing, so it takes no --examples, --seed, --size or --variant"
+        )
     with Bar() as bar:
-        solver = _find(arguments.solver)
+
+        def progress(done: int, total: int) -> None:
+            bar.count(done, total)
+            if done == total:
+                bar.begin("Planted problems")
+
+        is_program = arguments.solver is None
+        solver = testing.Command(arguments.program) if is_program else _find(arguments.solver)
         bar.begin("Testing")
         if arguments.replay:
             report = testing.replay(solver, arguments.replay, **given)
@@ -34,7 +44,8 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
                 arguments.model,
                 variants=tuple(arguments.variant),
                 save_to=arguments.out,
-                progress=bar.count,
+                size=arguments.size,
+                progress=progress,
                 **given,
             )
     return Outcome(report.as_dict(), str(report).splitlines())

@@ -3,7 +3,9 @@
 The Hypothesis strategies are in `rpca_ref.testing.strategies`; nothing else needs Hypothesis.
 """
 
+from .command import Command
 from .conformance import assert_conforms, replay, verify
+from .planting import PlantedCase, planted
 from .problems.cases import VARIANTS, Case
 from .problems.paper_data import Sample, block_sparse, haystack, mixture, orthogonal_complement
 from .report import Failure, Report
@@ -11,7 +13,9 @@ from .report import Failure, Report
 __all__ = [
     "VARIANTS",
     "Case",
+    "Command",
     "Failure",
+    "PlantedCase",
     "Report",
     "Sample",
     "assert_conforms",
@@ -19,6 +23,7 @@ __all__ = [
     "haystack",
     "mixture",
     "orthogonal_complement",
+    "planted",
     "replay",
     "verify",
 ]

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def draw_solved(data, model, tol):
-    case = data.draw(strategies.cases(model, variants=VARIANTS[model]))
+    case = data.draw(strategies.cases(model, variants=VARIANTS[model], edges_only=True))
     return case.X, getattr(rpca_fast, model)(case.X, **case.parameters, tol=tol, max_iter=300)
 
 
@@ -118,7 +118,7 @@ def test_that_comparison_notices_rounding(monkeypatch):
     assert caught == {type(s) for _, s in solutions}
 
 
-@given(strategies.cases("pcp"), st.floats(-1, 1))
+@given(strategies.cases("pcp", edges_only=True), st.floats(-1, 1))
 def test_the_verified_eigenvalue_holds_whatever_estimate_it_is_given(case, error):
     half = case.X.T @ np.flipud(case.X)
     S = half + half.T
@@ -133,7 +133,7 @@ def test_the_verified_eigenvalue_does_not_trust_lapack(monkeypatch):
     assert RIGOROUS.top_eigenvalue(S, estimate=1.0) >= 3
 
 
-@given(strategies.cases("pcp"))
+@given(strategies.cases("pcp", edges_only=True))
 def test_norm_bounds_hold_exactly(case):
     A = exact.matrix(case.X)
     assert exact.rational(RIGOROUS.norm(case.X)) >= exact.frobenius(A)

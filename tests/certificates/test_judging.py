@@ -85,7 +85,7 @@ def forged(solution, rng):
 @given(data=st.data(), seed=st.integers(0, 2**32))
 def test_the_excess_never_lies(model, data, seed):
     case = data.draw(
-        strategies.cases(model, variants=[*VARIANTS[model], "extreme-scale"])
+        strategies.cases(model, variants=[*VARIANTS[model], "extreme-scale"], edges_only=True)
     )
     X, rng = case.X[:10, :6], np.random.default_rng(seed)
     with warnings.catch_warnings(action="ignore"):

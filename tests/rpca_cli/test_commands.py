@@ -104,7 +104,8 @@ def test_judge_accepts_what_fit_saved(rpca):
         ("--model reaper", "reaper needs --components"),
         ("--model rreaper -k 2", "rreaper needs --alpha"),
         ("--model pcp -k 2", "set by --lam"),
-        ("--model roc_pca", "not convex"),
+        ("--model roc_pca -k 2", "roc_pca needs --outliers"),
+        ("--model roc_pca -k 2 --outliers 1 --exact --kind row", "not for --exact"),
         ("--model mdr", "one direction of 5 numbers"),
         ("", "--model"),
     ],
@@ -120,7 +121,31 @@ def test_verify_saves_a_failure_that_can_be_replayed(rpca, monkeypatch):
     saved = found["failures"][0]["path"]
     assert "FAILED" in rpca("verify lazy_solver.py:solve --replay", saved, status=1)
     assert "PASSED" in rpca("verify rpca_fast:lld --replay", saved)
-    assert rpca("verify rpca_fast:reaper --model reaper --examples 2 --json")["examples"] == 2
+    assert (
+        rpca("verify rpca_fast:reaper --model reaper --examples 2 --size none --json")["examples"]
+        == 2
+    )
+
+
+def test_verify_runs_a_program(rpca):
+    Path("zero.py").write_text("import sys; sys.exit('no licence for ' + sys.argv[1])")
+    command = f'"{sys.executable}" -S zero.py svd'
+    shown = rpca("verify --model pcp --examples 1 --timeout 30 --command", command, status=1)
+    assert "no licence for svd" in shown
+    assert "not installed" in rpca("verify --model pcp --command absent-solver", status=2)
+    assert "not allowed with" in rpca("verify math:pi --model pcp --command x", status=2)
+
+
+def test_verify_takes_a_size(rpca):
+    found = rpca("verify rpca_fast:mdr --model mdr --examples 1 --size 40x10 --json")
+    assert found["planted"]["high rank"] == {"shape": [40, 10], "rank": 4, "stopped": ""}
+    assert "such as 300x100" in rpca("verify rpca_fast:mdr --model mdr --size 300", status=2)
+
+
+def test_judge_takes_roc_pca_components(rpca):
+    np.save("V.npy", rpca_fast.roc_pca(planted(), 2, 3).components)
+    assert "Optimal" in rpca("judge data.csv V.npy --model roc_pca -k 2 --outliers 3 --exact")
+    assert "--exact" in rpca("judge data.csv V.npy --model roc_pca -k 2 --outliers 3", status=1)
 
 
 @pytest.mark.parametrize(

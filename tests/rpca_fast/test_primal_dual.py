@@ -17,7 +17,7 @@ from rpca_fast.numerics.lanczos import eigenpairs_above
 from rpca_fast.solvers import primal_dual
 from rpca_fast.solvers.primal_dual.hypercube import shift
 from rpca_ref.testing import haystack
-from rpca_ref.testing.problems.cases import draw_case
+from rpca_ref.testing.problems.cases import EDGE_PERIOD, draw_case
 
 
 def solve(X, n_components=2, method="primal-dual", **keywords):
@@ -87,7 +87,7 @@ def test_badly_scaled_real_data_takes_few_iterations(load, terms):
 @pytest.mark.parametrize(("model", "variants"), [("reaper", ()), ("rreaper", ("frobenius",))])
 def test_drawn_awkward_problems(model, variants):
     for seed in range(40):
-        case = draw_case(Random(seed), model, (*variants, "extreme-scale"))
+        case = draw_case(Random(seed), model, (*variants, "extreme-scale"), EDGE_PERIOD * seed + 1)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TrivialAnswerWarning)
             warnings.simplefilter("ignore", DominantRowsWarning)

@@ -38,12 +38,14 @@ def without_numerical_warnings(solver, X, **parameters):
     return solver(X, **parameters)
 
 
-def n_examples(model, method):
-    """The deep profile's count; in the quick one, fewer cases for the slow routes."""
-    if (profile := settings().max_examples) >= 1000:
-        return profile
+def effort(model, method):
+    """How many small cases, and what size to plant. The slow routes get less."""
     slow = method in ("oracle", "primal-dual") or (model == "roc_pca" and method != "concentration")
-    return 8 if slow else 25
+    if (profile := settings().max_examples) < 1000:
+        return {"examples": 7 if slow else 22, "size": None if slow else (32, 16)}
+    conic = method == "oracle" and model != "roc_pca"
+    examples = profile // 4 if slow and (conic or method != "oracle") else profile
+    return {"examples": examples, "size": (32, 16) if conic else (300, 100)}
 
 
 @pytest.mark.parametrize(("model", "method"), ROUTES)
@@ -58,7 +60,7 @@ def test_our_solvers_conform(model, method, tmp_path):
     report = testing.verify(
         partial(without_numerical_warnings, solver),
         model,
-        examples=n_examples(model, method),
+        **effort(model, method),
         tol=tol,
         variants=variants,
         save_to=tmp_path,

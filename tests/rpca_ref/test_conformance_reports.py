@@ -59,7 +59,7 @@ def test_the_text_names_the_cause_and_holds_a_runnable_call():
 
 def test_the_one_line_form_raises_with_the_report_and_saves_only_failures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    testing.assert_conforms(correct, "lld", examples=2)
+    testing.assert_conforms(correct, "lld", examples=2, size=(9, 4))
     assert list(tmp_path.iterdir()) == []
     with pytest.raises(AssertionError, match=r"Saved as rpca-failures.lld-\w+\.npz"):
         testing.assert_conforms(lambda X, gamma: None, "lld", examples=2)
@@ -86,7 +86,9 @@ def test_the_seed_decides_the_cases_and_progress_is_reported():
     [
         lambda s: None,
         lambda s: "done",
-        lambda s: (s.low_rank, s.corruption),
+        lambda s: (s.corruption, s.low_rank),
+        lambda s: (s.low_rank, -s.corruption),
+        lambda s: (s.low_rank, s.corruption.T),
         lambda s: {"L": s.low_rank},
         lambda s: s.low_rank + 1j,
         lambda s: s.low_rank * np.inf,
@@ -106,6 +108,16 @@ def test_whatever_a_solver_does_is_a_failure_and_not_a_crash(spoil):
     report = testing.replay(lambda X, gamma: spoil(rpca_fast.lld(X, gamma)), CASE)
     assert not report.ok
     assert report.failures[0].message
+
+
+@pytest.mark.parametrize("more", [(), (17,)])
+def test_the_usual_pair_is_an_answer(more):
+    def solver(X, **parameters):
+        found = rpca_fast.lld(X, **parameters)
+        return found.low_rank, found.corruption, *more
+
+    variants = ["noise", "missing"]
+    testing.assert_conforms(solver, "lld", examples=4, variants=variants, size=(9, 4), save_to=None)
 
 
 def test_an_interrupt_stops_the_suite():
@@ -134,6 +146,9 @@ def test_an_oracle_that_falls_short_is_not_held_against_the_solver(monkeypatch):
         ({"examples": 0}, "examples"),
         ({"tol": 0}, "tol"),
         ({"seed": "a"}, "seed"),
+        ({"size": 300}, "size must be"),
+        ({"size": (300, 0)}, "each side of size"),
+        ({"timeout": 0}, "timeout"),
         ({"save_to": __file__}, "must be a folder"),
     ],
 )
@@ -161,7 +176,7 @@ def saved(X=CASE.X, **changes):
         (saved(parameters={"gamma": -1}), "gamma"),
         (saved(parameters={"rho": 1}), "rho"),
         (saved(np.ones((500, 2))), "at most 24 rows"),
-        (saved(np.zeros((1000, 1000))), "too large"),
+        (saved(recipe="planted()", rank=1), "'left'"),
         (saved(np.array([[print]])), "plain arrays"),
     ],
 )
@@ -177,7 +192,7 @@ import sys
 sys.modules["hypothesis"] = None
 import rpca_ref
 from rpca_ref import testing
-testing.assert_conforms(rpca_ref.mdr, "mdr", examples=1)
+testing.assert_conforms(rpca_ref.mdr, "mdr", examples=1, size=(9, 4))
 import rpca_ref.testing.strategies
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -6,6 +6,7 @@ from random import Random
 import numpy as np
 import pytest
 from hypothesis import find, given, settings
+from triviality import rank_if_it_bites
 
 from rpca_ref.testing import VARIANTS
 from rpca_ref.testing.problems.cases import draw_case
@@ -103,7 +104,7 @@ def from_hypothesis(model):
     drawn = []
 
     @settings(max_examples=300, derandomize=True, database=None)
-    @given(cases(model, variants=VARIANTS[model]))
+    @given(cases(model, variants=VARIANTS[model], edges_only=True))
     def collect(case):
         drawn.append(case)
 
@@ -113,7 +114,7 @@ def from_hypothesis(model):
 
 def from_a_seed(model):
     random = Random(0)
-    return [draw_case(random, model, VARIANTS[model]) for _ in range(300)]
+    return [draw_case(random, model, VARIANTS[model], turn) for turn in range(1_000)]
 
 
 @pytest.mark.parametrize("source", [from_hypothesis, from_a_seed])
@@ -133,14 +134,38 @@ def test_every_case_is_valid_input(model):
 @pytest.mark.parametrize("model", VARIANTS)
 def test_variants_come_only_on_request(model):
     random = Random(0)
-    drawn = [draw_case(random, model, ()) for _ in range(100)]
+    drawn = [draw_case(random, model, (), turn) for turn in range(100)]
     assert len({tuple(case.parameters) for case in drawn}) == 1
     assert not any(MISSING["missing"](case) or DATA["extreme"](case) for case in drawn)
 
 
+def default_cases(model, seed):
+    random = Random(seed)
+    return [draw_case(random, model, (), turn) for turn in range(100)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_default_run_meets_the_classic_corners(seed):
+    drawn = default_cases("lld", seed)
+    for name in "one row", "one column", "all zero", "zero rows", "duplicate rows", "wide", "tall":
+        assert any(map(DATA[name], drawn)), name
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("model", VARIANTS)
+def test_most_cases_bite_and_their_ranks_are_spread(model):
+    ranks = [rank for case in default_cases(model, 0) if (rank := rank_if_it_bites(case))]
+    assert len(ranks) >= 70
+    # MDR's relaxation has a solution of rank below √(2n), so small cases cannot go high.
+    assert len(set(ranks)) >= (3 if model == "mdr" else 6)
+    assert max(np.bincount(ranks)) <= 0.6 * len(ranks)
+
+
 def test_hypothesis_shrinks_a_case():
     case = find(
-        cases("pcp"), lambda c: c.X.any(), settings=settings(database=None, max_examples=100)
+        cases("pcp", edges_only=True),
+        lambda c: c.X.any(),
+        settings=settings(database=None, max_examples=100),
     )
     assert case.X.shape == (1, 1)
 

@@ -3,19 +3,16 @@
 from dataclasses import replace
 from functools import partial
 
-import cvxpy as cp
 import numpy as np
+import other_solvers
 import pytest
+from hypothesis import settings
+from other_solvers import shrink_singular_values
 
 import rpca_fast
 from certificates import Status
 from rpca_ref import testing
 from rpca_ref.testing import Case, shrinking
-
-
-def shrink_singular_values(A, by):
-    U, s, Vt = np.linalg.svd(A, full_matrices=False)
-    return U * np.maximum(s - by, 0) @ Vt
 
 
 def principal_axes(X):
@@ -166,7 +163,7 @@ WRONG = [
 def test_a_wrong_solver_is_caught(solver, model, variants, check, monkeypatch):
     monkeypatch.setattr(shrinking, "MAX_ATTEMPTS", 0)  # shrinking has its own tests
     for examples in (5, 25, 100):  # each run begins with the cases of the last
-        report = testing.verify(solver, model, examples=examples, variants=variants)
+        report = testing.verify(solver, model, examples=examples, variants=variants, size=None)
         if report.checks.get(check, (0, 0))[1]:
             break
     assert not report.ok
@@ -235,19 +232,30 @@ def test_a_correct_plain_array_passes(model, field):
     def solver(X, **parameters):
         return getattr(getattr(rpca_fast, model)(X, **parameters), field)
 
-    testing.assert_conforms(solver, model, examples=15, save_to=None)
+    testing.assert_conforms(solver, model, examples=12, size=(32, 16), save_to=None)
 
 
-def textbook_reaper(X, n_components):
-    X, p = X / (np.abs(X).max() or 1), X.shape[1]
-    P = cp.Variable((p, p), symmetric=True)
-    constraints = [P >> 0, np.eye(p) >> P, cp.trace(P) == n_components]
-    cp.Problem(cp.Minimize(cp.sum(cp.norm(X - X @ P, axis=1))), constraints).solve("CLARABEL")
-    return P.value
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [("conic_reaper", "reaper"), ("conic_lld", "lld"), ("admm_pcp", "pcp"), ("power_mdr", "mdr")],
+)
+def test_other_peoples_correct_solvers_pass(name, model):
+    """The deep profile runs the default suite, over three seeds."""
+    deep = settings().max_examples >= 1000
+    for seed in range(3 if deep else 1):
+        effort = {} if deep else {"examples": 3, "size": (12, 6)}
+        testing.assert_conforms(
+            getattr(other_solvers, name), model, seed=seed, save_to=None, **effort
+        )
 
 
-def test_a_conic_solver_with_default_settings_passes():
-    testing.assert_conforms(textbook_reaper, "reaper", examples=10, save_to=None)
+def test_slack_in_the_constraints_buys_nothing():
+    def shaves_the_spectrum(X, n_components, alpha):
+        axes = np.linalg.eigh(X.T @ X)[1]
+        return axes * [*[-0.99e-4] * 10, 9.9e-4, 1] @ axes.T
+
+    case = Case("rreaper", np.outer(np.ones(3), np.eye(1, 12)), {"n_components": 2, "alpha": 1.0})
+    assert testing.replay(shaves_the_spectrum, case).checks["objective"].failed
 
 
 @pytest.mark.parametrize(("error", "ok"), [(1e-7, True), (1e-5, False)])

@@ -1,4 +1,4 @@
-"""Hold an answer to one of the six convex models against the oracle and the papers' theorems.
+"""Hold an answer to one of the six convex models against a known optimum and the papers' theorems.
 
 An answer for changed data is first taken back, and must then solve the original problem. That
 ties it to the minimiser exactly as far as the minimiser is unique.
@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 import rpca_ref
-from certificates import Solution, SubspaceSolution, Verdict, judge
+from certificates import Solution, SubspaceSolution
 from certificates.arithmetic.linalg import svd
-from certificates.arithmetic.rounding import symmetric
+from certificates.arithmetic.rounding import PLAIN, frobenius, symmetric
 from certificates.data.validation import Array
+from certificates.judging.read_answer import is_decomposition, read_answer
 from certificates.mdr import GUARANTEED_RATIO
 from certificates.reaper import SubspaceProblem
 from certificates.solution import FEASIBILITY
+from rpca_ref.mdr import MOST_SIGNS
 from rpca_ref.testing.problems.cases import Case
 
 from .answers import orthonormal, read_array, skew
@@ -27,15 +29,20 @@ from .symmetries import Symmetry
 
 
 def check_decomposition(case: Case, change: Symmetry, answer: Any, tol: float) -> Iterator[Finding]:
-    """LLD, PCP and the block-sparse model: the answer is the low-rank part."""
-    n, p = case.X.shape
+    """LLD, PCP and the block-sparse model: the answer is the low-rank part L, or (L, S)."""
+    (n, p), pair = case.X.shape, is_decomposition(answer)
     given = getattr(answer, "low_rank", None) if isinstance(answer, Solution) else answer
-    L = change.restore_data(read_array(given, f"the {n} × {p} low-rank part", range(n, n + 1), p))
-    known = reference(case, tol).suited_to(answer)
-    verdict = judge(case.X, L, known.solution, tol)
-    yield _objective(verdict, known, tol)
+    given = read_array(
+        answer[0] if pair else given, f"the {n} × {p} low-rank part", range(n, n + 1), p
+    )
+    if pair:
+        S = read_array(answer[1], f"a pair (L, S) of {n} × {p} matrices", range(n, n + 1), p)
+        yield _adds_up(change.case, given + S, tol)
+    L, known = change.restore_data(given), reference(case, tol).suited_to(answer)
+    value = _value(case, L, tol)
+    yield _objective(value, known, tol)
     U, s, _ = svd(L)
-    for theorem in known.solution.problem.theorems(n, U, s / _scale(verdict, known), tol):
+    for theorem in known.solution.problem.theorems(n, U, s / max(known.scale, value), tol):
         what = f"the {theorem.name}, at most {theorem.note} at an optimum,"
         yield at_most(theorem.name, theorem.value, theorem.limit, what)
 
@@ -52,14 +59,12 @@ def check_subspace(case: Case, change: Symmetry, answer: Any, tol: float) -> Ite
     else:
         P = change.restore_directions(change.restore_directions(A).T).T
     known = reference(case, tol).suited_to(answer)
-    verdict = judge(case.X, P, known.solution, tol)
-    if not verdict.feasible:
-        raise Unusable("feasibility", " ".join(verdict.notes))
+    value = _value(case, P, tol)
     yield Finding("feasibility")
     if rounded:
-        yield from _rounding(case, P, verdict, known, tol)
+        yield from _rounding(case, P, value, known, tol)
     else:
-        yield _objective(verdict, known, tol)
+        yield _objective(value, known, tol)
 
 
 def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> Iterator[Finding]:
@@ -71,11 +76,12 @@ def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> I
     yield Finding("feasibility")
 
     X = case.X / known.scale
-    norm = rpca_ref.norm_2_to_1(X)
     if isinstance(answer, Solution):
         unit = known.scale * change.factor
         shortfall = known.lower / known.scale - answer.objective / unit
         yield at_most("objective", shortfall, tol, "the relative shortfall of α")
+    if isinstance(answer, Solution) and len(X) <= MOST_SIGNS:
+        norm = rpca_ref.norm_2_to_1(X)
         low, high = math.sqrt(2 / math.pi) * answer.lower / unit, answer.upper / unit
         yield require(
             "sandwich",
@@ -96,23 +102,34 @@ def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> I
         X = X - np.outer(X @ v, v)
 
 
-def _scale(verdict: Verdict, known: Reference) -> float:
-    """What the answer's own duality gap would be relative to."""
-    return max(known.scale, verdict.objective[0])
+def _value(case: Case, answer: Array, tol: float) -> float:
+    """At least the objective of the answer, or of a feasible point next to it if that is more."""
+    rows = case.problem.read(case.X)
+    found = read_answer(case.problem, rows, answer, max(tol, FEASIBILITY))
+    if found.violations:
+        raise Unusable("feasibility", f"the answer is infeasible: {'; '.join(found.violations)}")
+    return max(value.low for value in found.values(PLAIN)) * rows.unit
 
 
-def _objective(verdict: Verdict, known: Reference, tol: float) -> Finding:
-    """Compare with a point that the oracle reached, so that its errors favour the solver."""
-    value = verdict.objective[0]
+def _adds_up(case: Case, total: Array, tol: float) -> Finding:
+    """L alone is valued, so S need only be the rest of X roughly: a solver's S may lag its L."""
+    unit = float(np.abs(np.nan_to_num(case.X)).max()) or 1.0
+    size = frobenius(np.nan_to_num(case.X / unit)) or 1.0
+    rest = frobenius(np.nan_to_num((case.X - total) / unit)) - case.parameters.get("eta", 0) / unit
+    return at_most("feasibility", rest / size, math.sqrt(tol), "the share of X that L + S misses")
+
+
+def _objective(value: float, known: Reference, tol: float) -> Finding:
+    """Compare with a point that was reached, so that the reference's errors favour the solver."""
     return require(
         "objective",
-        math.isfinite(value) and value - known.upper <= tol * _scale(verdict, known),
-        f"the objective is {value:.9g}, but the oracle reaches {known.upper:.9g}",
+        math.isfinite(value) and value - known.upper <= tol * max(known.scale, value),
+        f"the objective is {value:.9g}, but {known.source} reaches {known.upper:.9g}",
     )
 
 
 def _rounding(
-    case: Case, projector: Array, verdict: Verdict, known: Reference, tol: float
+    case: Case, projector: Array, value: float, known: Reference, tol: float
 ) -> Iterator[Finding]:
     """Check what holds for the rounding Π of every P that is within ``tol`` of the optimum.
 
@@ -124,7 +141,7 @@ def _rounding(
     problem: SubspaceProblem = known.solution.problem
     p, allowed = len(projector), tol * known.scale / (1 - tol)
     d = min(problem.n_components, p)
-    value, most = verdict.objective[0], (d + 1) * (known.upper + allowed)
+    most = (d + 1) * (known.upper + allowed)
     yield at_most("rounding", value, most, "the components' objective")
 
     M = symmetric(case.X.T @ known.solution.dual)
@@ -133,5 +150,5 @@ def _rounding(
     price = max(price, spectrum[d - 1 : d + 1].mean() if d < p else price)
     slack = np.maximum(spectrum - price, 0).sum() - np.vdot(M - price * np.eye(p), projector)
     limit = (p + 1) * (known.upper - known.lower + allowed)
-    what = "the components' slackness against the oracle's dual"
+    what = f"the components' slackness against the dual of {known.source}"
     yield at_most("rounding", float(slack) / known.scale, limit / known.scale, what)

@@ -1,50 +1,51 @@
 """Run a solver on one case and on its symmetric images, and collect the findings."""
 
-import traceback
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from certificates import Solution
+from certificates import DecompositionSolution, MDRSolution, ROCSolution, Solution, SubspaceSolution
 from certificates.solution import FEASIBILITY
+from rpca_ref.testing.calling import Caller
+from rpca_ref.testing.planting import PlantedCase
 from rpca_ref.testing.problems.cases import Case
 
 from .answers import check_claims
 from .convex import check_decomposition, check_directions, check_subspace
 from .reference import has_oracle, reference
-from .result import Finding, Unusable, require
+from .result import PLANTED, Finding, Unusable, require
 from .roc_pca import check_roc
 from .symmetries import Symmetry, identity, symmetries
 
-Solver = Callable[..., Any]
-
+# By the type of solution, so that a new model of a known family needs no entry.
 _CHECKS = {
-    "reaper": check_subspace,
-    "rreaper": check_subspace,
-    "lld": check_decomposition,
-    "block_sparse": check_decomposition,
-    "pcp": check_decomposition,
-    "mdr": check_directions,
-    "roc_pca": check_roc,
+    SubspaceSolution: check_subspace,
+    DecompositionSolution: check_decomposition,
+    MDRSolution: check_directions,
+    ROCSolution: check_roc,
 }
 
 
-def examine(solver: Solver, case: Case, tol: float, only: str | None = None) -> list[Finding]:
-    """One finding for each check that was reached. ``only`` skips the other symmetries."""
+def examine(solver: Caller, case: Case, tol: float, only: str | None = None) -> list[Finding]:
+    """One finding for each check that was reached. ``only`` skips the other symmetries.
+
+    A planted case is solved once, and all that is wrong with the answer is one finding.
+    """
     findings = _findings(solver, case, identity(case), tol)
+    if isinstance(case, PlantedCase):
+        faults = [f"{finding.check}: {finding.fault}" for finding in findings if finding.failed]
+        return [Finding(PLANTED, "\n".join(faults))]
     if any(finding.failed for finding in findings):
         return findings
     for change in symmetries(case):
-        if only in (None, change.name):
+        if only in (None, change.name) and not solver.hung:
             faults = [f.fault for f in _findings(solver, case, change, tol) if f.failed]
             fault = f"it solves this case, but not with {change.description}: {'; '.join(faults)}"
             findings.append(require(change.name, not faults, fault))
     return findings
 
 
-def _findings(solver: Solver, case: Case, change: Symmetry, tol: float) -> list[Finding]:
+def _findings(solver: Caller, case: Case, change: Symmetry, tol: float) -> list[Finding]:
     """Where a check has several parts, keep the first that failed."""
     found: dict[str, Finding] = {}
     try:
@@ -56,15 +57,9 @@ def _findings(solver: Solver, case: Case, change: Symmetry, tol: float) -> list[
     return list(found.values())
 
 
-def _run(solver: Solver, case: Case, change: Symmetry, tol: float) -> Iterator[Finding]:
+def _run(solver: Caller, case: Case, change: Symmetry, tol: float) -> Iterator[Finding]:
     asked, X = change.case, change.case.X.copy()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            answer = solver(X, **asked.parameters)
-    except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = "" if frame.filename == __file__ else f" ({frame.filename}, line {frame.lineno})"
-        raise Unusable("no exception", f"{type(error).__name__}: {error}{place}") from None
+    answer = solver(X, asked.parameters)
     yield Finding("no exception")
     unchanged = np.array_equal(X, asked.X, equal_nan=True)
     yield require("input unchanged", unchanged, "the solver wrote to X")
@@ -75,7 +70,7 @@ def _run(solver: Solver, case: Case, change: Symmetry, tol: float) -> Iterator[F
             yield from check_claims(asked, answer)
             if asked is case and has_oracle(case):
                 yield _overlap(case, answer, tol)
-        yield from _CHECKS[case.model](case, change, answer, tol)
+        yield from _CHECKS[case.problem.solution_type](case, change, answer, tol)
 
 
 def _overlap(case: Case, solution: Solution, tol: float) -> Finding:
@@ -85,5 +80,5 @@ def _overlap(case: Case, solution: Solution, tol: float) -> Finding:
         "interval overlap",
         solution.lower - rounding <= known.upper and known.lower <= solution.upper + rounding,
         f"it puts the optimum in [{solution.lower!r}, {solution.upper!r}], "
-        f"but the oracle proves [{known.lower!r}, {known.upper!r}]",
+        f"but {known.source} proves [{known.lower!r}, {known.upper!r}]",
     )

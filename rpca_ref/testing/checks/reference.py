@@ -1,4 +1,4 @@
-"""The oracle's solution of a case, which the solver's answers are held to."""
+"""The oracle's or the planted solution of a case, which the solver's answers are held to."""
 
 import warnings
 from functools import lru_cache
@@ -10,6 +10,7 @@ import rpca_ref
 from certificates import Solution
 from certificates.arithmetic.rounding import Arithmetic
 from certificates.checker import examine
+from rpca_ref.testing.planting import PlantedCase
 from rpca_ref.testing.problems.cases import Case
 
 ORACLE_SECONDS = 20
@@ -30,6 +31,7 @@ class Reference(NamedTuple):
     gap: float
     scale: float
     size: float  # of the data, as the objective measures it
+    source: str
 
     def suited_to(self, answer: Any) -> "Reference":
         """With the scale for this kind of answer. Data that is all zero counts as of size 1."""
@@ -44,6 +46,8 @@ def has_oracle(case: Case) -> bool:
 
 def reference(case: Case, tol: float) -> Reference:
     """Solve ``case`` well within ``tol``. Testing several solvers costs one solve a case."""
+    if isinstance(case, PlantedCase):
+        return _measured(case, case.solution, tol, "the planted solution")
     return _solve(case, min(tol, 1e-6) / 10)
 
 
@@ -52,11 +56,16 @@ def _solve(case: Case, tol: float) -> Reference:
     oracle = getattr(rpca_ref, case.model)
     with warnings.catch_warnings(action="ignore"):
         solution = oracle(case.X, **case.parameters, tol=tol, time_limit=ORACLE_SECONDS)
+    return _measured(case, solution, tol, "the oracle")
+
+
+def _measured(case: Case, solution: Solution, tol: float, source: str) -> Reference:
     problem, rows = case.problem, case.problem.read(case.X)
     certificate, repaired, scale = examine(rows, solution, tol)
     if scale is None:
-        raise RuntimeError(f"the oracle failed on {case}:\n{certificate}")
+        raise RuntimeError(f"{source} failed on {case}:\n{certificate}")
     with np.errstate(all="ignore"):
         size = problem.assess(rows, repaired, Arithmetic(False), tol).size
         size *= np.float64(rows.unit) ** problem.degree
-    return Reference(repaired, certificate.lower, certificate.upper, certificate.gap, scale, size)
+    bounds = certificate.lower, certificate.upper, certificate.gap
+    return Reference(repaired, *bounds, scale, size, source)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 # Not a failure where it is missed: a solver of a non-convex problem may stop at a local minimum.
 GLOBAL_OPTIMUM = "global optimum"
+TIME_LIMIT, PLANTED = "time limit", "planted"
 
 
 class Finding(NamedTuple):

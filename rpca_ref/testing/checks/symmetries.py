@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certificates.data.validation import Array
+from certificates.decomposition import Decomposition
 from rpca_ref.testing.problems.cases import Case
 from rpca_ref.testing.problems.paper_data import orthonormal_rows
 
@@ -19,7 +20,7 @@ class Symmetry(NamedTuple):
     description: str
     case: Case
     order: NDArray[np.intp]
-    turn: Array
+    turn: Array | None = None
     factor: float = 1.0
 
     def restore_data(self, A: Array) -> Array:
@@ -28,13 +29,12 @@ class Symmetry(NamedTuple):
 
     def restore_directions(self, V: Array) -> Array:
         """The same for directions, one a row."""
-        return V @ self.turn.T
+        return V if self.turn is None else V @ self.turn.T
 
 
 def identity(case: Case) -> Symmetry:
     """No change."""
-    n, p = case.X.shape
-    return Symmetry("", "", case, np.arange(n), np.eye(p))
+    return Symmetry("", "", case, np.arange(len(case.X)))
 
 
 def symmetries(case: Case) -> Iterator[Symmetry]:
@@ -52,7 +52,8 @@ def symmetries(case: Case) -> Iterator[Symmetry]:
     order = np.roll(rng.permutation(n), 1) if n > 2 else np.arange(n)[::-1]
     yield change("row order", "the rows in another order", X[order])._replace(order=order)
 
-    if case.model == "pcp" or missing.any():  # what counts entries is tied to the axes
+    entrywise = isinstance(case.problem, Decomposition) and case.problem.penalty.entrywise
+    if entrywise or missing.any():  # what counts entries is tied to the axes
         columns, signs = np.roll(np.arange(p), 1), (-1.0) ** np.arange(1, p + 1)
         moved = change("column order", "the columns moved and flipped", X[:, columns] * signs)
         yield moved._replace(turn=np.eye(p)[:, columns] * signs)
