@@ -40,7 +40,7 @@ def read(source: str, options: Options) -> Table:
         if options.transpose and table.frame_shape is None:
             table = _transposed(table)
         _refuse_unusable(table)
-        table.notes += doubts(table)
+        table.doubts += doubts(table)
         if options.drop_missing:
             table = _complete_rows(table)
         if options.stream and table.in_memory:

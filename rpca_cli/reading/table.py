@@ -60,8 +60,9 @@ class Table:
     kept: NDArray[np.intp] | None = None  # which of the file's data rows, if some were dropped
     frame_shape: tuple[int, int] | None = None  # where each row is an image
     set_aside: dict[str, list[str]] = field(default_factory=dict)  # reason -> column names
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what was done
     name: str = ""
+    doubts: list[str] = field(default_factory=list)  # what may be misread, each with its flag
 
     @property
     def in_memory(self) -> bool:
@@ -99,7 +100,7 @@ class Table:
             void = int(np.isnan(self.X).all(axis=1).sum())
             said.append(counted(missing, "missing cell"))
             said[-1] += f"; no value at all in {counted(void, 'row')}" if void else ""
-        return said + self.notes
+        return said + self.notes + self.doubts
 
 
 def find_columns(wanted: Sequence[str], names: Sequence[str], option: str) -> list[int]:

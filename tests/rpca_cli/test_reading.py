@@ -211,11 +211,11 @@ def test_missing_cells(saved):
 
 def test_numbers_that_may_mean_something_else_get_a_note(saved):
     text = "joined,a,b\n45294,-999,2\n45301,3,-999\n45320,-4,1\n"
-    assert saved(text).notes == [
+    assert saved(text).doubts == [
         "2 cells hold -999: if they are missing, give --na -999",
         "used as numbers, but may be dates: joined",
     ]
-    assert not saved(text.replace("-4", "-870").replace("45301", "45301.25")).notes
+    assert not saved(text.replace("-4", "-870").replace("45301", "45301.25")).doubts
 
 
 def test_dropped_rows_keep_their_numbers(saved):
