@@ -10,7 +10,7 @@ from rpca_cli.models import MODELS, PARAMETERS, model_name, takers
 from rpca_cli.phrases import printable
 
 _STATUS = "Exit status: 0 it holds, 1 it does not (refuted, or not certified), 2 bad input."
-_FILE = "CSV, TSV, .xlsx, Parquet, .npy, .npz or .mat, one row an observation; - for standard input"
+_FILE = "CSV, Excel, Parquet, ARFF, .npy, .mat, ...; one row an observation; - for standard input"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -191,6 +191,13 @@ def _reading_flags(command: argparse.ArgumentParser) -> Callable[..., Any]:
     add("--drop-missing", action="store_true", help="leave out rows that have a missing cell")
     add("--transpose", action="store_true", help="the observations are the file's columns")
     add("--header", type=_header, metavar="LINE", help="the line of the column names, or none")
+    add(
+        "--lines",
+        type=_lines,
+        default=[],
+        metavar="FIRST:LAST",
+        help="read only these, as in 5:40,43:",
+    )
     add("--separator", type=_separator, metavar="CHAR", help="one character, tab or space")
     add("--decimal", type=_decimal, metavar="MARK", help="point or comma")
     add("--encoding", metavar="NAME", help="such as cp1252")
@@ -237,6 +244,18 @@ def _size(text: str) -> Any:
 
 def _header(text: str) -> Any:
     return 0 if text == "none" else _checked(int, lambda n: n >= 0, "a line number or none")(text)
+
+
+def _lines(text: str) -> list[tuple[int, int]]:
+    """Ranges from 1, in which a last line of 0 is the end of the file."""
+    picked = []
+    for part in text.split(","):
+        found = re.fullmatch(r"(?=.)([0-9]{0,15})(?:[:-]([0-9]{0,15}))?", part.strip())
+        first, last = found.groups(found[1]) if found else ("0", "0")
+        if not 0 < int(first or 1) <= int(last or first or 1):
+            raise argparse.ArgumentTypeError(f"must be like 5:40 or 5:40,43:, not {text!r}")
+        picked.append((int(first or 1), int(last or 0)))
+    return picked
 
 
 def _separator(text: str) -> Any:

@@ -64,7 +64,7 @@ def _read(arguments: Namespace, kept: dict[str, Any], path: Path) -> Table | Non
             raise ValueError("--scheduler needs --data")
         return None
     with refusing(path):
-        options = Options.among(kept.get("reading", {}))
+        options = Options.recorded(kept.get("reading", {}))
     # The same data may now be stored in a form that cannot stream.
     stream = True if arguments.scheduler else False if options.stream is False else None
     return read(arguments.data, dataclasses.replace(options, stream=stream))

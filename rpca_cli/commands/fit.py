@@ -10,7 +10,7 @@ from rpca_cli.phrases import size
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.reading.dask_cluster import spread
 from rpca_cli.reading.example import iris
-from rpca_cli.reading.missing_cells import require_suitable
+from rpca_cli.reading.suitability import require_rows, require_suitable
 from rpca_cli.results import folder, record, tables
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.summary import Summary
@@ -30,6 +30,7 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
         bar.begin("Reading")
         table = iris() if arguments.example else read(arguments.file, options)
         _require_streaming(table, arguments)
+        require_rows(table)
         require_suitable(table, arguments.model)
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
         model = _estimator(arguments, settings | {"callback": watch})
@@ -65,7 +66,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
 def _options(arguments: Namespace) -> Options:
     given = vars(arguments) | ({"stream": True} if arguments.scheduler else {})
     options = Options.among(given)
-    if arguments.example and any(value for value in vars(options).values()):
+    if arguments.example and options.are_given:
         raise ValueError("--example reads no file, so it takes none of the options for reading")
     return options
 

@@ -10,7 +10,7 @@ import numpy as np
 from certificates import judge
 from rpca_cli import models
 from rpca_cli.reading import Options, Table, read
-from rpca_cli.reading.missing_cells import require_suitable
+from rpca_cli.reading.suitability import require_suitable
 from rpca_cli.results.verdicts import USUAL_TOL, problem_facts
 from rpca_cli.terminal.console import Outcome
 from rpca_cli.terminal.progress import Bar, Watch, on_ctrl_c
@@ -26,8 +26,9 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
     with Bar() as bar:
         bar.begin("Reading")
         table = read(arguments.file, Options.among(vars(arguments) | {"stream": False}))
-        require_suitable(table, arguments.model)
         answer = _read_answer(arguments, table)
+        _restore_empty_columns(table, answer)
+        require_suitable(table, arguments.model)
         X = table.X - _center(table, arguments.center)
         bar.begin("Solving")
         watch = Watch(bar, settings["tol"])
@@ -92,6 +93,18 @@ def _read_answer(arguments: Namespace, table: Table) -> Table:
         answer.X = answer.X.T
         answer.notes.append("transposed, like the data")
     return answer
+
+
+def _restore_empty_columns(table: Table, answer: Table) -> None:
+    """The other solver may have had the whole of a matrix, and filled in its empty columns."""
+    if table.has_names or list(table.set_aside) != ["empty"]:
+        return
+    p = len(table.columns) + len(table.set_aside["empty"])
+    names = [f"column {j}" for j in range(1, p + 1)]
+    if answer.X.shape == (len(table.X), p) and set(table.columns) < set(names):
+        X = np.full(answer.X.shape, np.nan)
+        X[:, np.isin(names, table.columns)] = table.X
+        table.X, table.columns, table.set_aside = X, names, {}
 
 
 def _center(table: Table, kind: str | None) -> Any:

@@ -36,7 +36,7 @@ def spread(X: Any, address: str | None) -> Iterator[Any]:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
             raise ValueError(f"--scheduler: {address} has no workers") from None
-        if blind := [w for w, sees in client.run(os.path.isfile, str(X.path)).items() if not sees]:
+        if blind := [w for w, sees in client.run(os.path.exists, str(X.path)).items() if not sees]:
             raise ValueError(f"--scheduler: the worker {blind[0]} cannot see {X.path}")
         n, p = X.shape
         chunks = dask.array.core.normalize_chunks((max(1, _CHUNK_CELLS // p), p), (n, p))

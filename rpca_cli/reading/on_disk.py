@@ -1,5 +1,6 @@
 """Files too large to load, offered as arrays whose rows are read when they are sliced."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +41,7 @@ class FileRows(ABC):
     n_rows: int
     columns: list[int]
     names: list[str]
-    na: list[float]
+    options: Options
 
     ndim = 2
     dtype = np.dtype(np.float64)
@@ -53,7 +54,7 @@ class FileRows(ABC):
         self._held, self._held_from = np.empty((0, len(self.columns))), self.n_rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self.n_rows, self.columns, self.names, self.na)
+        return type(self), (self.path, self.n_rows, self.columns, self.names, self.options)
 
     def __getitem__(self, rows: slice) -> NDArray[np.float64]:
         start, stop, _ = rows.indices(self.n_rows)
@@ -71,7 +72,8 @@ class FileRows(ABC):
         return block
 
     def _hold(self, start: int, batch: Any) -> None:
-        usable = np.isfinite(batch) & ~is_marked(batch, self.na) if self.na else np.isfinite(batch)
+        na = self.options.na_numbers
+        usable = np.isfinite(batch) & ~is_marked(batch, na) if na else np.isfinite(batch)
         if not usable.all():
             i, j = divmod(int(np.argmin(usable)), self.shape[1])
             raise ValueError(
@@ -99,18 +101,43 @@ class NpyRows(FileRows):
 
 
 class ParquetRows(FileRows):
-    """Some columns of a Parquet file. A row group may be as large as the file."""
+    """Some columns of a Parquet file, or of a folder of parts. A row group may be huge."""
 
     def _batches_from(self, row: int) -> Iterator[tuple[int, Any]]:
-        file = pq.ParquetFile(self.path, buffer_size=1 << 16, pre_buffer=False)
         start = 0
-        for group in range(file.num_row_groups):
-            if start + (length := file.metadata.row_group(group).num_rows) <= row:
-                start += length
-                continue
-            for batch in file.iter_batches(self._height, [group], self.names, use_threads=False):
-                yield start, as_floats(batch, self.na)
-                start += batch.num_rows
+        for file in map(open_parquet, parquet_parts(self.path)):
+            for group in range(file.num_row_groups):
+                if start + (length := file.metadata.row_group(group).num_rows) <= row:
+                    start += length
+                    continue
+                for batch in file.iter_batches(self._height, [group], self.names, False):
+                    yield start, as_floats(batch, self.options)
+                    start += batch.num_rows
+
+
+def open_parquet(source: Any) -> Any:
+    """A Parquet file that reads no more than it is asked for."""
+    return pq.ParquetFile(source, buffer_size=1 << 16, pre_buffer=False)
+
+
+def parquet_parts(path: Path) -> list[Path]:
+    """The file itself, or a folder's Parquet files, with part 2 before part 10."""
+    if not path.is_dir():
+        return [path]
+
+    def is_part(file: Path) -> bool:
+        if not file.is_file() or file.name.startswith((".", "_")):
+            return False
+        with file.open("rb") as stream:
+            return stream.read(4) == b"PAR1" or file.suffix == ".parquet"
+
+    def order(file: Path) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.as_posix())
+
+    # Subfolders like year=2024 belong to the table; any others are someone else's.
+    found = [file for file in path.iterdir() if is_part(file)]
+    found += [f for sub in path.glob("*=*") if sub.is_dir() for f in parquet_parts(sub)]
+    return sorted(found, key=order)
 
 
 def is_marked(array: Any, marks: list[float]) -> NDArray[np.bool_]:
@@ -119,10 +146,12 @@ def is_marked(array: Any, marks: list[float]) -> NDArray[np.bool_]:
         return np.isin(array, np.array(marks, array.dtype if array.dtype.kind == "f" else float))
 
 
-def as_floats(columns: Any, na: list[float]) -> NDArray[np.float64]:
+def as_floats(columns: Any, options: Options) -> NDArray[np.float64]:
     """An Arrow table or batch as an array, with NaN for its nulls and marked cells."""
-    X = np.empty((columns.num_rows, columns.num_columns))
+    X, na = np.empty((columns.num_rows, columns.num_columns)), options.na_numbers
     for j, column in enumerate(columns.columns):
+        if pa.types.is_decimal(column.type) and not options.is_first_edition:
+            column = column.cast(pa.string())  # Arrow's direct cast misses the nearest float
         if not pa.types.is_floating(column.type):
             column = column.cast(pa.float64(), safe=False)
         values = column.to_numpy(zero_copy_only=False)

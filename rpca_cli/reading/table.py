@@ -1,6 +1,5 @@
 """What every reader is told, what it returns, and how much it may read."""
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -12,9 +11,13 @@ from numpy.typing import NDArray
 from rpca_cli.phrases import counted, listed, quoted, size
 
 MAX_TEXT_BYTES = 250_000_000  # text, workbooks and standard input, after unpacking
-MAX_CELLS = 30_000_000  # text and workbooks
+MAX_CELLS = 125_000_000  # text and workbooks, with short lines counted as full
 MAX_ARRAY_BYTES = 4_000_000_000  # an array held in memory, as float64
 STREAM_BYTES = 500_000_000  # above this, tall .npy and Parquet files stay on disk
+
+# A result folder records the edition of the rules that read its data, and is checked by that one.
+# A change that gives another matrix for a file that could be read before needs a new edition.
+FIRST_EDITION, EDITION = 1, 2
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,35 @@ class Options:
     sheet: str | None = None
     array: str | None = None
     stream: bool | None = None
+    lines: Sequence[Sequence[int]] = ()  # ranges (first, last) from 1; a last of 0 is the end
+    edition: int = EDITION
 
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> "Options":
         """The reading options among other things, such as all of the command's arguments."""
         return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
+
+    @classmethod
+    def recorded(cls, kept: Mapping[str, Any]) -> "Options":
+        """The options that a result folder holds. The first edition did not name itself."""
+        return cls.among({"edition": FIRST_EDITION, **kept})
+
+    @property
+    def are_given(self) -> bool:
+        """Whether the user has set any."""
+        return any(value for name, value in vars(self).items() if name != "edition")
+
+    @property
+    def is_first_edition(self) -> bool:
+        """Whether to read as the first release did, without the rules that came after it."""
+        return self.edition == FIRST_EDITION
+
+    def picks(self, lines: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Which of these lines are among ``--lines``, or are that of ``--header``."""
+        picked: NDArray[np.bool_] = lines == (self.header or 0)
+        for first, last in self.lines or [(1, 0)]:
+            picked |= (first <= lines) & (lines <= (last or np.inf))
+        return picked
 
     @property
     def na_numbers(self) -> list[float]:
@@ -101,58 +128,6 @@ class Table:
             said.append(counted(missing, "missing cell"))
             said[-1] += f"; no value at all in {counted(void, 'row')}" if void else ""
         return said + self.notes + self.doubts
-
-
-def find_columns(wanted: Sequence[str], names: Sequence[str], option: str) -> list[int]:
-    """The positions of comma-separated names, numbers from 1, and ranges ``FIRST:LAST``."""
-    loose = {name.casefold(): j for j, name in reversed(list(enumerate(names)))}
-    known = loose | {name: j for j, name in enumerate(names)}
-
-    def one(word: str) -> int:
-        word = word.strip()
-        for key in (word, word.casefold()):
-            if key in known:
-                return known[key]
-        if word.isdecimal() and 1 <= int(word) <= len(names):
-            return int(word) - 1
-        close = difflib.get_close_matches(word, names[:5000], n=1)
-        hint = f"Did you mean {quoted(close[0])}?" if close else f"There are: {listed(names, 12)}."
-        raise ValueError(f"{option}: there is no column {quoted(word)}. {hint}")
-
-    found: list[int] = []
-    for item in wanted:
-        for word in [item] if item in known else item.split(","):
-            if ":" in word and word.strip().casefold() not in loose:
-                first, last = sorted(map(one, word.split(":", 1)))
-                found += range(first, last + 1)
-            else:
-                found.append(one(word))
-    return list(dict.fromkeys(found))
-
-
-def choose_columns(
-    names: Sequence[str], unfit: dict[int, str], options: Options
-) -> tuple[list[int], dict[str, list[str]]]:
-    """The columns to fit, and the names of the others by reason.
-
-    ``unfit`` gives the reason for each column that is left out unless ``--columns`` asks for it.
-    """
-    reasons = dict(unfit)
-    order = list(range(len(names)))
-    if options.columns:
-        order = find_columns(options.columns, names, "--columns")
-        reasons = dict.fromkeys(sorted(set(range(len(names))) - set(order)), "not in --columns")
-    reasons |= dict.fromkeys(find_columns(options.exclude, names, "--exclude"), "--exclude")
-    for j in find_columns(options.labels, names, "--labels"):
-        reasons.setdefault(j, "row labels")
-    set_aside: dict[str, list[str]] = {}
-    for j in sorted(reasons):
-        set_aside.setdefault(reasons[j], []).append(names[j])
-    chosen = [j for j in order if j not in reasons]
-    if not chosen:
-        others = "; ".join(f"{why}: {listed(some)}" for why, some in set_aside.items())
-        raise ValueError(f"no column of numbers is left to fit ({others})")
-    return chosen, set_aside
 
 
 def refuse_if_larger(n_bytes: float, limit: int, what: str, remedy: str = "") -> None:

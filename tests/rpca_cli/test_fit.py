@@ -126,7 +126,7 @@ def test_advice_names_the_users_columns(rpca, no_plots):
 
 REFUSED = {
     "absent.csv": "absent.csv: No such file",
-    ".": "Is a directory",
+    ".": "a folder, with no Parquet parts",
     "data.csv --model pca": "invalid choice",
     "data.csv --components 0": "whole number of at least 1",
     "data.csv --tol 2": "between 0 and 1",

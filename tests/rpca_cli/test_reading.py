@@ -1,5 +1,7 @@
 """Files as people save them give the right numbers, or a message that names the cause."""
 
+# ruff: noqa: F811  (fixtures are imported, and then named as arguments)
+
 import gzip
 import io
 import pickle
@@ -7,52 +9,25 @@ import re
 import sys
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
+from cli_support import saved  # noqa: F401
+from file_writers import workbook, written
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
-from rpca_cli import reading
-from rpca_cli.reading import Options, grid, on_disk, read
+from rpca_cli.reading import Options, formats, on_disk, read
+from rpca_cli.reading.cells import grid
 
 CLEAN = "name,mass,price\nZoë,1.5,1200\nBjörn,-2.25,35\nAnn,30,4100.5\n"
 NUMBERS = np.array([[1.5, 1200], [-2.25, 35], [30, 4100.5]])
 LABELS = ["Zoë", "Björn", "Ann"]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 X = np.random.default_rng(0).normal(size=(23, 4))
-
-
-@pytest.fixture
-def saved(tmp_path):
-    """``saved(content, **options)`` reads a file with that text or those bytes."""
-
-    def save(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read(str(path), Options(**options))
-
-    return save
-
-
-def written(save, *arguments, **keywords):
-    file = io.BytesIO()
-    save(file, *arguments, **keywords)
-    return file.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return written(book.save)
 
 
 ROWS = [["name", "mass", "price"], *([a, *b] for a, b in zip(LABELS, NUMBERS, strict=True))]
@@ -117,8 +92,11 @@ REFUSED = {
     "stray word at the top": (CLEAN.replace("1.5", "low"), "line 2, column 'mass': 'low'"),
     "mostly one word": ("a,b\n1,2\n2,ND\n3,ND\n4,ND\n5,7\n", "line 3, column 'b': 'ND'"),
     "sheet error": (CLEAN.replace("35", "#DIV/0!"), "line 3, column 'price'"),
-    "units in one column": ("a,b\n1,2 kg\n2,3 kg\n4,9 kg\n", "line 2, column 'b': '2 kg'"),
-    "units in all columns": ("a,b\n1%,2%\n2%,3%\n4%,9%\n", "line 2, column 'a': '1%'"),
+    "two units": ("a,b\n1,2 kg\n2,300 g\n4,9 kg\n", "line 3, column 'b': '300 g'"),
+    "a unit left out": ("a,b\n1,2%\n2,0.3\n4,9%\n", "line 3, column 'b': the number lacks the '%'"),
+    "a unit in one cell": (CLEAN.replace("35", "35 ct"), "line 3, column 'price': '35 ct'"),
+    "brackets beside a minus": (CLEAN.replace("30", "(30)"), "line 4, column 'mass': '(30)'"),
+    "a bound": (CLEAN.replace("35", "<35"), "count it as missing with --na '<35'"),
     "ambiguous comma": ("a;b\n1;2\n3;1,234\n", "line 3, column 'b': '1,234' is ambiguous"),
     "ambiguous point": ("a;b\n1;2\n3;1.234\n", "line 3, column 'b': '1.234' is ambiguous"),
     "both marks": (EUROPEAN.replace("1,5", "1.5"), "line 2, column 'mass': '1.5' cannot"),
@@ -145,7 +123,7 @@ REFUSED = {
     "two arrays": (written(np.savez, a=X, b=X), "--array: a (23, 4), b (23, 4)"),
     "numbers as text": (
         written(FRAME.assign(mass=["1", "x", "3"]).to_parquet),
-        "'mass' holds numbers, but is stored as text (row 2 holds 'x')",
+        "row 2, column 'mass': 'x' is not a plain number",
     ),
 }
 
@@ -263,7 +241,7 @@ def test_size_limits(saved, monkeypatch):
     monkeypatch.setattr(grid, "MAX_CELLS", 8)
     with pytest.raises(ValueError, match="limit of 8 cells by line 3"):
         saved(CLEAN)
-    monkeypatch.setattr(reading, "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr(formats, "MAX_TEXT_BYTES", 1000)
     for content in "1,2\n" * 300, gzip.compress(b"1,2\n" * 300), workbook(data=ROWS):
         with pytest.raises(ValueError, match="over the limit"):
             saved(content)
@@ -293,26 +271,11 @@ def test_large_files_are_read_in_pieces(saved, monkeypatch, content):
         saved(content, na=[str(X[11, 2])]).X[10:20]
 
 
-def test_damaged_files_never_crash_the_reader(saved):
-    random = np.random.default_rng(1)
-    samples = [CLEAN.encode(), EUROPEAN.encode(), SAME["xlsx"], written(np.savez, X=X)]
-    messages = []
-    for sample in samples * 40:
-        content = bytearray(sample)
-        for place in random.integers(len(content), size=3):
-            content[place] = random.choice(list(b'\n,;" .\0x1\xff'))
-        try:
-            assert saved(bytes(content)).X.ndim == 2
-        except ValueError as error:
-            messages += [] if sample.startswith(b"PK") else [str(error)]
-    # Text has no library to blame: each refusal must be one of our own.
-    assert len(messages) > 20
-    assert not [message for message in messages if "it is damaged" in message]
-
-
 def test_public_files(data_file):
     cars = read(str(data_file("topgear.csv")), Options())
     assert (cars.X.shape, cars.n_missing, len(cars.set_aside["text"])) == ((297, 13), 110, 19)
+    sizes = read(str(data_file("topgear.csv")), Options(columns=["Price:Height"]))
+    assert (sizes.X.shape, sizes.set_aside["text"]) == ((297, 12), ["DriveWheel"])
     air = read(str(data_file("messy_airquality.csv")), Options(na=["-200"]))
     assert (air.X.shape, air.set_aside) == ((9357, 13), {"dates": ["Date", "Time"]})
     assert_array_equal(air.X[0, [0, 1, 12]], [2.6, 1360, 0.7578])

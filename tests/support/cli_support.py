@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from rpca_cli import main
+from rpca_cli.reading import Options, read
 from rpca_cli.results import report
 
 PLANTED = [3, 17, 30]
@@ -30,6 +31,18 @@ def planted(n=40, p=5, seed=0):
 def in_scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame(planted(), columns=list("abcde")).to_csv("data.csv", index=False)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """``saved(content, **options)`` reads a file with that text or those bytes."""
+
+    def save(content, **options):
+        path = tmp_path / "data.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read(str(path), Options(**options))
+
+    return save
 
 
 @pytest.fixture

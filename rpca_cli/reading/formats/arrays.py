@@ -1,4 +1,4 @@
-"""Arrays saved by NumPy (.npy, .npz), SciPy (sparse .npz) and MATLAB (.mat)."""
+"""Arrays saved by NumPy (.npy, .npz) and SciPy (sparse .npz), and the columns of any array."""
 
 import math
 import zipfile
@@ -6,24 +6,16 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from rpca_cli.phrases import listed, quoted
+from rpca_cli.reading.columns import Columns, tabulate
 from rpca_cli.reading.on_disk import NpyRows, is_marked, stays_on_disk
-from rpca_cli.reading.table import (
-    MAX_ARRAY_BYTES,
-    STREAM_BYTES,
-    Options,
-    Table,
-    choose_columns,
-    find_columns,
-    refuse_if_larger,
-)
+from rpca_cli.reading.table import MAX_ARRAY_BYTES, STREAM_BYTES, Options, Table, refuse_if_larger
 
 Shape = tuple[int, ...]
-_NOT_NUMBERS = {"char", "cell", "struct", "object", "function", "opaque"}
 
 
 def read_npy(file: IO[bytes], path: Path | None, options: Options) -> Table:
@@ -33,9 +25,7 @@ def read_npy(file: IO[bytes], path: Path | None, options: Options) -> Table:
     if file.tell() + math.prod(shape) * dtype.itemsize > file.seek(0, 2):
         raise ValueError(f"it is cut short: it should hold an array of shape {shape}")
     if stays_on_disk(_flat(shape), options, can=path is not None) and path is not None:
-        table, chosen = _outline(shape, options, "NumPy array")
-        table.X = NpyRows(path, shape[0], chosen, table.columns, options.na_numbers)
-        return table
+        return tabulate(_ArrayColumns(path, shape, options, "NumPy array"), options)
     file.seek(0)
     return from_array(npy.read_array(file), options, "NumPy array")
 
@@ -53,72 +43,81 @@ def read_npz(archive: zipfile.ZipFile, file: IO[bytes], options: Options) -> Tab
         file.seek(0)
         return from_array(scipy.sparse.load_npz(file), options, "SciPy sparse matrix")
     shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufc"}
-    name = _choose_array(shapes, options.array)
+    name = choose_array(shapes, options.array)
     _check(*headers[name])
-    stays_on_disk(_flat(shapes[name]), options, can=False)
+    require_room(shapes[name], options)
     with archive.open(name + ".npy") as stream:
         return from_array(npy.read_array(stream), options, f"array {quoted(name)}")
-
-
-def read_mat(file: IO[bytes], options: Options) -> Table:
-    """The variable that was asked for in a MATLAB file, or else its only matrix."""
-    if scipy.io.matlab.matfile_version(file)[0] > 1:
-        raise ValueError("MATLAB's -v7.3 format cannot be read. Save it again with -v7.")
-    found = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(file)}
-    shapes = {name: shape for name, (shape, kind) in found.items() if kind not in _NOT_NUMBERS}
-    name = _choose_array(shapes, options.array)
-    if found[name][1] != "sparse":
-        stays_on_disk(_flat(shapes[name]), options, can=False)
-    array = scipy.io.loadmat(file, variable_names=[name], spmatrix=False)[name]
-    return from_array(array, options, f"MATLAB variable {quoted(name)}")
 
 
 def from_array(array: Any, options: Options, form: str) -> Table:
     """The table of an array in memory. Each frame of an image stack becomes one row."""
     _check(array.shape, array.dtype)
     if scipy.sparse.issparse(array):
+        if hasattr(array, "check_format"):
+            array.check_format()  # before converting, which trusts the indices
         array = scipy.sparse.csr_array(array, dtype=np.float64)
-        array.check_format()
         if options.stream or (options.stream is None and 8 * math.prod(array.shape) > STREAM_BYTES):
             if options.na:
                 raise ValueError("a matrix that stays sparse cannot have missing cells (--na)")
-            table, chosen = _outline(array.shape, options, f"{form}, kept sparse")
-            table.X = array[:, chosen] if table.set_aside or options.columns else array
-            return table
+            form += ", kept sparse"
+            return tabulate(_ArrayColumns(array, array.shape, options, form), options)
         array = array.toarray()
     if array.ndim == 3 and options.transpose:
         array = np.moveaxis(array, 2, 0)
-    table, chosen = _outline(array.shape, options, form)
-    array = array.reshape(_flat(array.shape))
-    if options.labels:
-        parts = array[:, find_columns(options.labels, _numbered(array.shape[1]), "--labels")]
-        table.labels = [" ".join(f"{value:.15g}" for value in row) for row in parts]
-    if table.set_aside or options.columns:
-        array = array[:, chosen]
-    table.X = np.ascontiguousarray(array, dtype=np.float64)
-    if options.na_numbers:
-        table.X = np.where(is_marked(array, options.na_numbers), np.nan, table.X)
-    return table
+    rows = array.reshape(_flat(array.shape))
+    return tabulate(_ArrayColumns(rows, array.shape, options, form), options)
 
 
-def _outline(shape: Shape, options: Options, form: str) -> tuple[Table, list[int]]:
-    """A table that lacks only its numbers, and the positions of its columns."""
-    names = _numbered(_flat(shape)[1])
-    chosen, set_aside = choose_columns(names, {}, options)
-    table = Table(None, [names[j] for j in chosen], form, set_aside=set_aside)
-    if len(shape) == 3:
-        if set_aside or options.columns:
-            raise ValueError("an image stack has no columns to choose from")
-        table.frame_shape = shape[1], shape[2]
-        table.notes.append(
-            f"each row is an image of {shape[1]} x {shape[2]} pixels"
-            + ("" if options.transpose else " (if frames are the last axis: --transpose)")
-        )
-    return table, chosen
+class _ArrayColumns(Columns):
+    """``rows`` is a matrix, dense or sparse, or the path of a .npy file that stays on disk."""
+
+    def __init__(self, rows: Any, shape: Shape, options: Options, form: str) -> None:
+        super().__init__([""] * _flat(shape)[1], form)
+        self._rows, self._shape, self._options = rows, shape, options
+
+    def not_numbers(self) -> dict[int, str]:
+        return {}
+
+    def empty(self) -> list[int]:
+        if not isinstance(self._rows, np.ndarray) or len(self._shape) == 3:
+            return []
+        some = np.flatnonzero(np.isnan(self._floats(self._rows[0])))
+        return list(some[np.isnan(self._floats(self._rows[:, some])).all(axis=0)].tolist())
+
+    def values(self, column: int) -> NDArray[np.float64]:
+        return self._floats(self._rows[:, column])
+
+    def texts(self, column: int) -> list[str]:
+        return [f"{value:.15g}" for value in self._rows[:, column]]
+
+    def fill(self, table: Table, chosen: list[int]) -> None:
+        rows, options = self._rows, self._options
+        is_whole = not (table.set_aside or options.columns)
+        if len(self._shape) == 3:
+            if not is_whole:
+                raise ValueError("an image stack has no columns to choose from")
+            table.frame_shape = self._shape[1], self._shape[2]
+            table.notes.append(
+                f"each row is an image of {self._shape[1]} x {self._shape[2]} pixels"
+                + ("" if options.transpose else " (if frames are the last axis: --transpose)")
+            )
+        if isinstance(rows, Path):
+            table.X = NpyRows(rows, self._shape[0], chosen, table.columns, options)
+        else:
+            rows = rows if is_whole else rows[:, chosen]
+            table.X = rows if scipy.sparse.issparse(rows) else self._floats(rows)
+
+    def _floats(self, array: Any) -> NDArray[np.float64]:
+        with np.errstate(invalid="ignore"):  # a signalling NaN is missing like any other
+            X = np.ascontiguousarray(array, dtype=np.float64)
+        na = self._options.na_numbers
+        return np.where(is_marked(array, na), np.nan, X) if na else X
 
 
-def _numbered(count: int) -> list[str]:
-    return [f"column {j}" for j in range(1, count + 1)]
+def require_room(shape: Shape, options: Options) -> None:
+    """Refuse an array that is too large to load, and cannot stay on disk."""
+    stays_on_disk(_flat(shape), options, can=False)
 
 
 def _flat(shape: Shape) -> tuple[int, int]:
@@ -141,13 +140,21 @@ def _check(shape: Shape, dtype: np.dtype[Any]) -> None:
         )
 
 
-def _choose_array(shapes: dict[str, Shape], wanted: str | None) -> str:
+def choose_array(shapes: dict[str, Shape], wanted: str | None) -> str:
+    """The name that was asked for, or else that of the only matrix, or of the only array."""
     described = listed([f"{name} {shape}" for name, shape in shapes.items()], 12) or "none"
     if wanted is not None:
         if wanted not in shapes:
             raise ValueError(f"--array: no array of numbers is named {quoted(wanted)}: {described}")
         return wanted
-    matrices = [name for name, shape in shapes.items() if sum(side > 1 for side in shape) > 1]
+    if not shapes:
+        raise ValueError("it holds no array of numbers")
+    matrices = [name for name, shape in shapes.items() if is_matrix(shape)]
     if len(matrices or shapes) != 1:
         raise ValueError(f"choose one of its arrays of numbers with --array: {described}")
     return next(iter(matrices or shapes))
+
+
+def is_matrix(shape: Shape) -> bool:
+    """Whether an array is more than a number or a vector."""
+    return sum(side > 1 for side in shape) > 1

@@ -1,4 +1,4 @@
-"""Refuse a table with missing cells for a model that cannot use them, and give the choices."""
+"""Refuse a table that was read well, but that the model cannot be fitted to."""
 
 from typing import Any
 
@@ -7,6 +7,15 @@ import numpy as np
 from certificates.models import MODELS
 from rpca_cli.phrases import counted, listed
 from rpca_cli.reading import Table
+
+
+def require_rows(table: Table) -> None:
+    """Refuse a single row, which would be its own centre."""
+    if table.X.shape[0] == 1:
+        raise ValueError(
+            f"{table.name} has only one row, and a fit compares rows with each other. "
+            "If its columns are the observations, give --transpose."
+        )
 
 
 def require_suitable(table: Table, model: str) -> None:

@@ -1,0 +1,1 @@
+"""Text files and sheets: from cells of text to typed columns."""
