@@ -56,7 +56,7 @@ class Certificate:
         if self.local:
             return "Stationary point: a local result, not proven optimal"
         proof = ", in spite of rounding" if self.rigorous else ""
-        return f"Certified optimal to a relative gap of {self.tol:g}{proof}"
+        return self.problem.proven(f"a relative gap of {self.tol:g}{proof}", self.checks, self.tol)
 
     def _summary(self) -> str:
         interval = interval_text(self.lower, self.upper)

@@ -12,6 +12,9 @@ from .data.validation import tolerance
 from .rows import Rows
 from .solution import FEASIBILITY, Assessment, Malformed, S, Solution, Status, gap_scale
 
+# In working units. A dual small enough for its squares to vanish gives a bound below this.
+LEAST_BOUND = 2.0**-300
+
 
 def certify(
     X: Any, solution: Solution, tol: float = 1e-6, *, rigorous: bool = False
@@ -75,8 +78,8 @@ def examine(rows: Rows, solution: S, tol: float, rigorous: bool = False) -> Find
         nothing = Certificate(problem, math.nan, 0.0, math.inf, math.inf, tol, checks, rigorous)
         return Finding(nothing, solution, None)
 
-    # No model's optimum is negative, and a bound that overflowed says nothing.
-    lower = float(found.lower) if 0 < found.lower < math.inf else 0.0
+    # No model's optimum is negative, and a bound that overflowed or underflowed says nothing.
+    lower = float(found.lower) if LEAST_BOUND < found.lower < math.inf else 0.0
     upper = float(found.upper) if found.upper >= 0 else math.inf
     objective, scale = float(found.objective), gap_scale(upper, found.size)
     gap = largest(abs(upper - lower) / scale, found.further_gap)

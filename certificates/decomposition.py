@@ -152,11 +152,13 @@ class Decomposition(Problem[DecompositionSolution]):
             np.abs(V @ V.T - np.eye(r)).max(initial=0),
             np.diff(s, append=0).max(initial=0) / gap_scale(np.abs(s).max(initial=0), 0),
         )
+        dust = UNIT_ROUNDOFF * np.abs(s).max(initial=0)  # the vectors of such a value are arbitrary
         low_rank_slack = primal.low_rank_cost - s @ np.einsum("ij,ij->i", U.T @ dual.Y, V)
         corruption_slack = primal.corruption_cost - np.vdot(dual.Y, primal.corruption)
         checks = (
             Check("feasibility", primal.infeasibility, FEASIBILITY),
             Check("factors form an SVD", not_an_svd, FEASIBILITY),
+            Check("positive singular values", int(np.sum(s <= dust)), 0),
             Check("dual spectral norm", dual.spectral_norm, 1 + tol),
             Check("dual cell norms", dual.cell_norm / penalty.b, 1 + tol),
             *([Check("dual pair", dual.row_excess / penalty.b, tol)] if penalty.a else []),
@@ -164,11 +166,13 @@ class Decomposition(Problem[DecompositionSolution]):
             Check("slackness of corruption", float(corruption_slack) / scale, tol),
             *self.theorems(n, U, s, tol * scale),
         )
-        flips = signs(V)
+        kept = slice(None) if (np.abs(s) > dust).all() else np.abs(s) > dust
+        flips = signs(V[kept])
         repaired = replace(
             solution,
-            left=U * flips,
-            components=V * flips[:, None],
+            left=U[:, kept] * flips,
+            singular_values=solution.singular_values[kept],
+            components=V[kept] * flips[:, None],
             corruption=primal.corruption if rows.unit == 1 else primal.corruption * rows.unit,
             dual=dual.Y,
             spectral_dual=dual.Z if penalty.a else None,

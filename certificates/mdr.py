@@ -85,6 +85,13 @@ class MDR(Problem[MDRSolution]):
     def streams(self) -> bool:
         return True
 
+    def proven(self, gap: str, checks: tuple[Check, ...], tol: float) -> str:
+        loss = next(check.value for check in checks if check.name == "rounding ratio")
+        return (
+            f"Certified optimal relaxation, to {gap}; each direction is only within its rounding "
+            f"ratio, at least {math.floor(1000 * (1 - loss - tol)) / 1000:g}, of the best spread"
+        )
+
     def assess(
         self, rows: Rows, solution: MDRSolution, arithmetic: Arithmetic, tol: float
     ) -> Assessment[MDRSolution]:

@@ -131,6 +131,10 @@ class Problem(ABC, Generic[S]):
         The arrays are known to be finite. Wrong shapes raise `Malformed`.
         """
 
+    def proven(self, gap: str, checks: tuple[Check, ...], tol: float) -> str:
+        """What a certificate that passes these ``checks`` shows. ``gap`` says how nearly."""
+        return f"Certified optimal to {gap}"
+
     def triviality(self, rows: Rows, solution: S) -> str | None:
         """Say so, with the useful range, if the parameters make this answer trivial."""
         return None

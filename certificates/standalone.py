@@ -264,7 +264,7 @@ class Decomposition(NamedTuple):
         checks: Checks = {
             "feasibility": (max(norm(N) - eta, ZERO) / (size or LEAST_SCALE), FEASIBILITY),
             "factors form an SVD": (max(peak(skew(U.T)), peak(skew(V)), rise), FEASIBILITY),
-            "positive singular values": (sum(s <= 0 for s in sigma), ZERO),
+            "positive singular values": (sum(s <= peak(abs(sigma)) / 2**53 for s in sigma), ZERO),
             "dual spectral norm": (top, 1 + tol),
             "dual cell norms": (longest / b, 1 + tol),
             "slackness of low rank": ((cost_of_L - on_L) / scale, tol),

@@ -30,7 +30,7 @@ from certificates.solution import (
 
 from . import search_tree
 from .penalties import PENALTIES, Rule
-from .stationarity import Indices, Point, stationarity, survey
+from .stationarity import Indices, Point, centring, stationarity, survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -123,6 +123,7 @@ class ROCPCA(Problem[ROCSolution]):
         checks: tuple[Check, ...] = (
             Check("feasibility", skew, FEASIBILITY),
             Check("outlier list", dropped, 0, "repeated, out of range, or too many"),
+            centring(rows, found, point),
         )
         if solution.tree is None:
             checks += stationarity(rows, found, point, rule, len(support) < q, tol)

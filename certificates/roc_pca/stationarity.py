@@ -109,6 +109,19 @@ def survey(rows: Rows, point: Point, rule: Rule, arithmetic: Arithmetic) -> Surv
     return total._replace(upper=upper if defect < 1 else math.inf)
 
 
+def _rounding(rows: Rows, found: Survey, point: Point) -> tuple[float, float]:
+    """What rounding may leave in the residuals: from the rows' spread, and with their offset."""
+    noise = NOISE * (math.sqrt(found.scatter) + rows.sizes.typical_row)
+    return noise, noise + NOISE * math.sqrt(found.moments[0, 0]) * frobenius(point.center[None])
+
+
+def centring(rows: Rows, found: Survey, point: Point) -> Check:
+    """The objective lets the centre slide along the components, but it must stay among the rows."""
+    slide = frobenius(found.moments[:1, 1:]) / (math.sqrt(found.moments[0, 0]) + UNDERFLOW)
+    slide /= math.sqrt(found.scatter) + _rounding(rows, found, point)[1] / SLIDE + UNDERFLOW
+    return Check("centre among the rows", slide, SLIDE, "mean score over the spread")
+
+
 def stationarity(
     rows: Rows, found: Survey, point: Point, rule: Rule, room_left: bool, tol: float
 ) -> tuple[Check, ...]:
@@ -116,15 +129,11 @@ def stationarity(
 
     ``room_left`` says that a constraint would allow more cells in the support.
     """
-    noise = NOISE * (math.sqrt(found.scatter) + rows.sizes.typical_row)
-    blur = noise + NOISE * math.sqrt(found.moments[0, 0]) * frobenius(point.center[None])
+    noise, blur = _rounding(rows, found, point)
     scale = math.sqrt(found.misfit) + blur / tol + UNDERFLOW
 
     lengths = np.sqrt(np.diag(found.moments))[:, None] + UNDERFLOW
     correlations, pull = found.moments / lengths / lengths.T, found.pull / lengths
-    # The objective lets the centre slide along the components, but far off it would swell `blur`.
-    slide = frobenius(found.moments[:1, 1:]) / lengths[0, 0]
-    slide /= math.sqrt(found.scatter) + blur / SLIDE + UNDERFLOW
     # Whitening the scores weighs a small component like a large one.
     spectrum, axes = np.linalg.eigh(correlations[1:, 1:])
     tilt = frobenius(axes.T @ pull[1:] / np.sqrt(np.maximum(spectrum, 1e-12))[:, None])
@@ -139,7 +148,6 @@ def stationarity(
         level = rule.lam
     misplaced = largest(misplaced - noise, 0) / (level + UNDERFLOW)
     return (
-        Check("centre among the rows", float(slide), SLIDE, "mean score over the spread"),
         Check("centre equation", frobenius(pull[:1]) / scale, tol, "local: (7), first line"),
         Check("subspace equation", math.hypot(tilt, turn) / scale, tol, "local: (7), second line"),
         Check("thresholding fixed point", misplaced, tol, "local: the largest residuals are in S"),

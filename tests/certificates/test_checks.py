@@ -1,5 +1,6 @@
 """Every named check can fail, and does so on a violation just beyond its limit."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,10 @@ from cases import CASES, TALL, solved
 
 import certificates
 import rpca_fast
+import rpca_ref
 from certificates import certify
 from certificates.certificate import interval_text
+from certificates.toolkit import Rows, settle
 
 SLIGHT, TINY = 3e-6, 2e-9  # just beyond the default tol, and the feasibility limit
 
@@ -76,6 +79,7 @@ VIOLATIONS = [
     ("lld", "factors form an SVD", change(left=times(1 + TINY))),
     ("lld", "factors form an SVD", change(components=times(1 + TINY))),
     ("lld", "factors form an SVD", change(left=np.negative, singular_values=np.negative)),
+    ("lld", "positive singular values", change(singular_values=np.negative)),
     ("lld", "dual spectral norm", change(dual=lambda Y: Y + 3e-5 * TALL / np.linalg.norm(TALL))),
     ("lld", "dual cell norms", change(dual=times(1 + SLIGHT))),
     ("pcp", "dual cell norms", change(dual=times(1 + SLIGHT))),
@@ -218,3 +222,42 @@ def test_a_certificate_shows_as_a_table():
     for shown in str(certificate), certificate._repr_html_():
         assert "Certified optimal" in shown
         assert all(check.name in shown for check in certificate.checks)
+
+
+@pytest.mark.parametrize("name", ["lld", "pcp", "block_sparse"])
+@pytest.mark.parametrize("value", [0.0, 1e-30])
+def test_an_answer_padded_with_zero_singular_values_is_refused(name, value):
+    X, solution = solved(name)
+    r = len(solution.components) - (len(solution.components) == X.shape[1])
+    U, V = (np.linalg.svd(A[:r])[2][: r + 1] for A in (solution.left.T, solution.components))
+    U[:r], V[:r] = solution.left.T[:r], solution.components[:r]
+    values = np.append(solution.singular_values[:r], value)
+    padded = replace(solution, left=U.T, singular_values=values, components=V)
+    assert "positive singular values" in certify(X, padded).failures
+    assert len(settle(Rows(X), padded, 1e-6).components) == r
+
+
+@pytest.mark.parametrize("package", [rpca_fast, rpca_ref])
+def test_a_centre_slid_along_a_component_is_refused(package):
+    solution = package.roc_pca(TALL, 2, 3)
+    slid = replace(solution, center=solution.center + 1e6 * solution.components[0])
+    assert "centre among the rows" in certify(TALL, slid).failures
+
+
+@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+@pytest.mark.parametrize("size", [1e-150, 1e-160, 1e-170, 1e-300])
+def test_a_dual_whose_squares_vanish_bounds_nothing(size):
+    X = np.array([[3.0, 4.0], [1.0, 2.0]])
+    for solution in rpca_fast.lld(X, 0.8, eta=100), rpca_fast.reaper(X, 2):
+        assert certify(X, replace(solution, dual=size * X)).lower == 0
+
+
+def test_mdr_is_said_to_be_optimal_as_a_relaxation_only():
+    angles = np.linspace(0, np.pi, 40, endpoint=False)
+    X = np.column_stack([np.cos(angles), 1.05 * np.sin(angles)])
+    solution = rpca_fast.mdr(X)
+    turned = solution.components[:, ::-1] * [1, -1]
+    found = certify(X, replace(solution, components=turned, ratios=None))
+    assert found.ok
+    stated = float(re.search(r"optimal relaxation.*ratio, at least ([\d.]+)", found.verdict)[1])
+    assert 0 <= np.abs(X @ turned[0]).sum() / found.upper - stated < 2e-3

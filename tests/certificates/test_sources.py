@@ -115,7 +115,8 @@ def short_wait_for_the_dead():
 
 @pytest.mark.usefixtures("short_wait_for_the_dead")
 def test_a_fit_survives_the_loss_of_a_worker():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    local["scheduler_kwargs"] = {"dashboard": False}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, **local)
     with cluster, Client(cluster.scheduler_address) as client:
         source = da.from_array(X, chunks=(500, 12)).persist()

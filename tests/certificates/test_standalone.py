@@ -74,7 +74,7 @@ def compare(path, tol=None):
     assert all(isinstance(x, Rational) for x in numbers)
     assert found.lower <= found.upper
     assert max(found.lower, rigorous.lower) <= min(found.upper, rigorous.upper)
-    assert found.checks.keys() >= {check.name for check in plain.checks}
+    assert found.checks.keys() == {check.name for check in plain.checks}
     pairs = zip(plain.checks, rigorous.checks, strict=True)
     edges = {a.name for a, b in pairs if on_edge(a, b, plain.tol)}
     failed = {check.name for check in plain.checks if not check.passed} - edges
@@ -528,7 +528,7 @@ WEAKENINGS = [  # text of the source, and what replaces it
     ("peak(skew(U.T)), ", ""),
     ("peak(skew(V)), ", ""),
     (", rise)", ")"),
-    ("s <= 0", "s < 0"),
+    ("s <= peak(abs(sigma))", "s < peak(abs(sigma))"),
     ("b + stray if stray else ZERO", "ZERO"),
     (
         'normalise(given.get("factor", R) if j == 0 else R)',
