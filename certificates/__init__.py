@@ -15,6 +15,7 @@ from .pcp import PCP
 from .reaper import REAPER, RREAPER, SubspaceSolution
 from .reaper.recovery import check_recovery, recovery_bound
 from .roc_pca import ROCPCA, ROCSolution
+from .row_cell import RowCell
 from .rows import Standardized
 from .solution import Check, Problem, Solution, Status
 from .storage.archive import CertificateFileError
@@ -38,6 +39,7 @@ __all__ = [
     "NotCertifiedWarning",
     "Problem",
     "ROCSolution",
+    "RowCell",
     "Solution",
     "Standardized",
     "Status",

@@ -1,11 +1,14 @@
 """The bounds shared by the models that split X into a low-rank part and a corruption.
 
-All three are cases of
+All four are cases of
 
     minimise ‖L‖_* + a‖L‖₂,₁ + b Σ‖cell of C‖   subject to   ‖X − L − C‖_F ≤ η on observed entries,
 
 where a cell is a row or a single entry. Any Y and Z with ‖Z‖₂ ≤ 1, rows of Y − Z at most a, cells
 of Y at most b, and Y zero on missing entries give the lower bound ⟨Y, X⟩ − η‖Y‖_F.
+
+With a cap λ, any part of a row of C may be paid for entry by entry instead, at λ a unit. Then the
+entries of Y must be at most λ as well.
 """
 
 import math
@@ -16,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arithmetic.levels import clip_levels
 from .arithmetic.linalg import signs
 from .arithmetic.rounding import (
     LOST_SQUARES,
@@ -67,6 +71,14 @@ class DecompositionSolution(Solution):
         """The leverage score of each row of the low-rank part."""
         return row_norms(self.left) ** 2
 
+    def split_corruption(self) -> tuple[Array, Array]:
+        """``corruption`` as a sum: the part that the model prices by rows, and that by entries."""
+        assert isinstance(self.problem, Decomposition)
+        unit = np.abs(self.corruption).max(axis=1, keepdims=True) + np.finfo(np.float64).tiny
+        level = self.problem.penalty.levels(self.corruption / unit) * unit
+        by_rows = np.clip(self.corruption, -level, level)
+        return by_rows, self.corruption - by_rows
+
 
 class Penalty(NamedTuple):
     """The weights of the general problem above."""
@@ -75,13 +87,46 @@ class Penalty(NamedTuple):
     entrywise: bool = False
     a: float = 0.0
     eta: float = 0.0
+    cap: float = math.inf
+
+    @property
+    def capped(self) -> bool:
+        """Whether both rows and entries have a price."""
+        return self.cap < math.inf
+
+    @property
+    def rotates(self) -> bool:
+        """Whether a rotation of the features leaves the objective as it is."""
+        return not self.entrywise and not self.capped
+
+    @property
+    def least_price(self) -> float:
+        """The objective is at least this times ‖L + C‖_F."""
+        return min(1 + self.a, self.b, self.cap)
 
     def cell_norms(self, A: Array) -> Array:
         """The size of each cell."""
         return np.abs(A) if self.entrywise else row_norms(A)
 
+    def levels(self, C: Array) -> Array:
+        """For each row of C, as a column, the size beyond which an entry is best paid for alone."""
+        if self.capped:
+            return clip_levels(C, self.b / self.cap)
+        return np.full((len(C), 1), 0.0 if self.entrywise else math.inf)
+
+    def costs(self, C: Array) -> Array:
+        """What each cell of C costs, over b. With a cap, that holds for any `levels` at all."""
+        if not self.capped:
+            return self.cell_norms(C)
+        sizes = np.abs(C)
+        by_rows = np.minimum(sizes, self.levels(C))
+        sizes -= by_rows
+        costs: Array = row_norms(by_rows) + self.cap / self.b * sizes.sum(axis=1)
+        return costs
+
     def clip(self, Y: Array) -> Array:
-        """Shorten each cell of Y to at most b."""
+        """Shorten each entry of Y to the cap, and then each cell to b."""
+        Y = np.clip(Y, -self.cap, self.cap) if self.capped else Y
         return np.clip(Y, -self.b, self.b) if self.entrywise else clip_rows(Y, self.b)
 
 
@@ -98,6 +143,7 @@ class _Dual(NamedTuple):
     lower: float
     spectral_norm: float
     cell_norm: float
+    entry: float
     row_excess: float
     Y: Array
     Z: Array
@@ -145,7 +191,7 @@ class Decomposition(Problem[DecompositionSolution]):
         dual = _lower_bound(rows, penalty, solution.dual, solution.spectral_dual, arithmetic)
         primal = _upper_bound(rows, penalty, U * s, V, solution.corruption, arithmetic)
 
-        size = min(1 + penalty.a, penalty.b) * rows.sizes.frobenius
+        size = penalty.least_price * rows.sizes.frobenius
         scale = gap_scale(primal.upper, size)
         not_an_svd = largest(
             np.abs(U.T @ U - np.eye(r)).max(initial=0),
@@ -161,6 +207,7 @@ class Decomposition(Problem[DecompositionSolution]):
             Check("positive singular values", int(np.sum(s <= dust)), 0),
             Check("dual spectral norm", dual.spectral_norm, 1 + tol),
             Check("dual cell norms", dual.cell_norm / penalty.b, 1 + tol),
+            *([Check("dual entries", dual.entry / penalty.cap, 1 + tol)] if penalty.capped else []),
             *([Check("dual pair", dual.row_excess / penalty.b, tol)] if penalty.a else []),
             Check("slackness of low rank", float(low_rank_slack) / scale, tol),
             Check("slackness of corruption", float(corruption_slack) / scale, tol),
@@ -187,7 +234,8 @@ class Decomposition(Problem[DecompositionSolution]):
         if np.linalg.norm(solution.singular_values / rows.unit) <= negligible * size:
             found = "low_rank = 0"
         elif (
-            self.penalty.b - self.penalty.a >= 1 or len(solution.components) == min(rows.shape)
+            min(self.penalty.b, self.penalty.cap) - self.penalty.a >= 1
+            or len(solution.components) == min(rows.shape)
         ) and frobenius(solution.corruption / rows.unit) <= negligible * size:
             found = "no corruption (low_rank = X)"
         else:
@@ -200,7 +248,7 @@ def _upper_bound(
 ) -> _Primal:
     """Bound the objective of a feasible point next to L = AV and the stated corruption."""
     (n, p), r = rows.shape, len(V)
-    b, entrywise, a, eta = penalty
+    b, entrywise, a, eta, cap = penalty
     residual = A @ V
     row_sum = float(row_norms(residual).sum()) if a else 0.0
     np.subtract(rows.array, residual, out=residual)
@@ -220,7 +268,7 @@ def _upper_bound(
         C[:] = residual
     dust = 64 * UNIT_ROUNDOFF * rows.sizes.frobenius / math.sqrt(n * p if entrywise else n)
     C[penalty.cell_norms(C) <= dust] = 0.0  # or a large b would magnify mere rounding
-    cell_sum = float(penalty.cell_norms(C).sum(axis=-1).sum())
+    cell_sum = float(penalty.costs(C).sum(axis=-1).sum())
 
     # ‖AV‖_* ≤ Σ‖aⱼ‖‖vⱼ‖ for any factors, with equality for an SVD.
     # Each norm is padded on its own, since a vanishing one may meet a huge partner.
@@ -233,10 +281,11 @@ def _upper_bound(
     misfit = arithmetic.above(misfit + arithmetic.norm(residual))
 
     # What is still beyond η goes into C or into L, whichever is cheaper.
-    into_C = b * math.sqrt(n * p if entrywise else n)
+    into_C = min(b * math.sqrt(n * p if entrywise else n), cap * math.sqrt(n * p))
     into_L = math.sqrt(min(n, p)) + a * math.sqrt(n)
     leftover = min(into_C, into_L) * largest(misfit - eta, 0) + a * math.sqrt(n) * product_error
-    cells = a * arithmetic.above(row_sum, n + p) + b * arithmetic.above(cell_sum, n + p)
+    split = 4 * penalty.capped  # roundings: the part beyond the level, its price (2), the sum
+    cells = a * arithmetic.above(row_sum, n + p) + b * arithmetic.above(cell_sum, n + p + split)
     upper = nuclear_above + cells + leftover
     low_rank_cost = float(lengths[0] @ lengths[1]) + a * row_sum
     corruption_cost = b * cell_sum
@@ -255,8 +304,9 @@ def _lower_bound(
 ) -> _Dual:
     """Clip the cells of Y and the rows of Y − Z, then shrink both until ‖Z‖₂ ≤ 1."""
     n, p = rows.shape
-    b, _, a, eta = penalty
+    b, _, a, eta, _ = penalty
     cell_norm = float(penalty.cell_norms(Y).max())
+    entry = float(np.abs(Y).max()) if penalty.capped else 0.0
     if rows.observed is not None:
         on_gaps = np.abs(Y[~rows.observed]).max()  # where only zero is feasible
         cell_norm = largest(cell_norm, b + on_gaps) if on_gaps else cell_norm
@@ -283,4 +333,4 @@ def _lower_bound(
     lower = arithmetic.below(value / shrink)
     for dual in (Y,) if Z is Y else (Y, Z):
         dual /= shrink if lower > 0 else math.inf  # Y = 0 does better
-    return _Dual(lower, spectral_norm, cell_norm, row_excess, Y, Z)
+    return _Dual(lower, spectral_norm, cell_norm, entry, row_excess, Y, Z)

@@ -100,6 +100,16 @@ def clip(A: Exact, limit: Exact) -> Exact:
     return A * np.array(factors)[:, None]
 
 
+def split_costs(A: Exact, b: Exact, cap: Exact) -> Exact:
+    """b‖c‖ + cap‖a − c‖₁ for each row a, from above. Any c would do; this one is the cheapest."""
+    costs, room = [], (b / cap) ** 2
+    for row in abs(A):
+        rests = [*np.cumsum(np.sort(row * row))[::-1], ZERO]
+        c = np.minimum(row, root(min(S / (room - m) for m, S in enumerate(rests) if m < room)))
+        costs.append(b * norm(c) + cap * total(row - c))
+    return np.array(costs)
+
+
 def normalise(A: Exact) -> Exact:
     """Scale each row to length 1, from below. A zero row becomes (1, 0, ...)."""
     first = exact(np.eye(1, A.shape[1])[0])
@@ -226,6 +236,7 @@ class Decomposition(NamedTuple):
     eta: Fraction = ZERO
     entrywise: bool = False
     low_leverage: bool = False
+    cap: Exact = None  # the price of entries, at which any part of a row of C may be had instead
 
     def cells(self, A: Exact) -> Exact:
         return A.reshape(-1, 1) if self.entrywise else A
@@ -244,13 +255,15 @@ class Decomposition(NamedTuple):
         C = cells(R - clip((N * observed).reshape(1, -1), eta).reshape(n, p))
         lengths = norms(C)
         dust = lengths <= DUST * size / root(len(C))
-        cost_of_C = b * total(lengths[~dust])
+        costs = split_costs(C, b, self.cap) if self.cap else b * lengths
+        cost_of_C = total(costs[~dust])
         # A cell has rank 1 and lies in one row, so in L it costs at most 1 + a times its norm.
-        upper = cost_of_L + cost_of_C + min(b, 1 + a) * total(lengths[dust])
-        scale = scale_of(upper, min(b, 1 + a) * size)
+        upper = cost_of_L + cost_of_C + total(np.minimum(costs, (1 + a) * lengths)[dust])
+        scale = scale_of(upper, min(b, 1 + a, self.cap or b) * size)
 
         dual = given["dual"]
-        Y = clip(cells(dual * observed), b).reshape(n, p)
+        Y = np.minimum(np.maximum(dual, -self.cap), self.cap) if self.cap else dual
+        Y = clip(cells(Y * observed), b).reshape(n, p)
         D = dual - given.get("spectral_dual", dual)
         top = spectral(Y - clip(D, a))
         value = total(X * Y) - eta * norm(Y)
@@ -272,6 +285,8 @@ class Decomposition(NamedTuple):
         }
         if a:
             checks["dual pair"] = peak(norms(D) - a) / b, tol
+        if self.cap:
+            checks["dual entries"] = peak(abs(dual)) / self.cap, 1 + tol
         if self.low_leverage:
             kept = sigma > root(tol * scale * peak(abs(sigma)))
             h = peak(tol * scale / sigma[kept])
@@ -337,12 +352,13 @@ MODELS: dict[str, Callable[..., Model]] = {
     "rreaper": lambda n_components, alpha, loss="l21": Subspace(n_components, exact(alpha), loss),
     "lld": lambda gamma, eta=0: Decomposition(exact(gamma), eta=exact(eta), low_leverage=True),
     "pcp": lambda lam: Decomposition(exact(lam), entrywise=True),
+    "row_cell": lambda gamma, lam: Decomposition(exact(gamma), cap=exact(lam)),
     "block_sparse": lambda kappa=1.1, lam=0.61: Decomposition(
         exact(kappa * lam), exact(kappa * (1 - lam))
     ),
     "mdr": lambda n_components=1: Rounding(n_components),
 }
-TAKE_MISSING = ("lld", "pcp")
+TAKE_MISSING = ("lld", "pcp", "row_cell")
 ARRAYS = {  # required, and optional
     Subspace: ("basis eigenvalues", "dual"),
     Decomposition: ("left singular_values components corruption dual", "spectral_dual"),

@@ -4,6 +4,7 @@ It is not public, and may change with any release.
 """
 
 from .arithmetic.krylov import Action, extend, ritz_pairs
+from .arithmetic.levels import clip_levels
 from .arithmetic.linalg import complete, signs, svd
 from .arithmetic.rounding import (
     UNDERFLOW,

@@ -24,6 +24,7 @@ from .path import AlphaPath, alpha_path
 from .pcp import pcp
 from .reaper import reaper, rreaper
 from .roc_pca import roc_pca
+from .row_cell import row_cell
 from .solvers.monitor import Progress
 
 __all__ = [
@@ -51,5 +52,6 @@ __all__ = [
     "reaper",
     "robust_adjusted_variance",
     "roc_pca",
+    "row_cell",
     "rreaper",
 ]

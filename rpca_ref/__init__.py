@@ -10,6 +10,7 @@ from .mdr import mdr, norm_2_to_1
 from .pcp import pcp
 from .reaper import reaper, rreaper
 from .roc_pca import roc_pca
+from .row_cell import row_cell
 
 __all__ = [
     "block_sparse",
@@ -20,5 +21,6 @@ __all__ = [
     "pcp",
     "reaper",
     "roc_pca",
+    "row_cell",
     "rreaper",
 ]

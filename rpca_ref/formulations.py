@@ -5,24 +5,32 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from certificates import LLD, MDR, PCP, REAPER, RREAPER, BlockSparse, Problem
+from certificates import LLD, MDR, PCP, REAPER, RREAPER, BlockSparse, Problem, RowCell
 
 from .block_sparse import program as block_sparse_program
 from .lld import program as lld_program
 from .mdr import program as mdr_program
 from .pcp import program as pcp_program
 from .reaper import program as reaper_program
+from .row_cell import program as row_cell_program
 from .solving.size_limits import require_small, shape_of
 
 LARGEST_ORDER = 1_000  # of P and of Z, which are not reduced here
+DECOMPOSITIONS = {
+    LLD: lld_program,
+    PCP: pcp_program,
+    BlockSparse: block_sparse_program,
+    RowCell: row_cell_program,
+}
 
 
 def formulate(X: Any, problem: Problem[Any]) -> Any:
     """The unsolved `cvxpy.Problem` for ``problem`` on ``X`` as given: not scaled, not rotated.
 
     Its ``var_dict`` holds "projector" and "residuals" for REAPER and rREAPER; "low_rank",
-    "corruption" and, if η > 0, "noise" for the decompositions; and "correlation" (Z) for MDR,
-    whose value is α². A changed program has no certificate: its solver's word is all there is.
+    "corruption" and, if η > 0, "noise" for the decompositions, and for row-cell "cells" (S), which
+    is a part of the corruption; and "correlation" (Z) for MDR, whose value is α². A changed
+    program has no certificate: its solver's word is all there is.
 
     >>> import certificates, cvxpy as cp
     >>> plain = formulate([[1, -1], [2, 2], [3, 3]], certificates.PCP(lam=0.8))
@@ -31,7 +39,7 @@ def formulate(X: Any, problem: Problem[Any]) -> Any:
     >>> bool(L.value.min() > -1e-4)
     True
     """
-    if not isinstance(problem, REAPER | RREAPER | LLD | PCP | BlockSparse | MDR):
+    if not isinstance(problem, REAPER | RREAPER | LLD | PCP | BlockSparse | RowCell | MDR):
         raise TypeError(
             f"formulate takes a convex model, such as certificates.LLD(gamma=0.3), not {problem!r}"
         )
@@ -50,5 +58,4 @@ def formulate(X: Any, problem: Problem[Any]) -> Any:
     if isinstance(problem, REAPER | RREAPER):
         P = cp.Variable((p, p), symmetric=True, name="projector")
         return reaper_program(data, problem.terms, P, np.eye(p) - P)
-    formulas = {LLD: lld_program, PCP: pcp_program, BlockSparse: block_sparse_program}
-    return formulas[type(problem)](data, rows.observed, problem.penalty)
+    return DECOMPOSITIONS[type(problem)](data, rows.observed, problem.penalty)

@@ -49,6 +49,9 @@ def known_optima(data_file, table):
     """``known_optima("lld")`` lists (X, parameters, optimum) for that model."""
 
     def rows(model):
+        if model == "row_cell":  # at its two ends
+            llds = [(X, w | {"lam": w["gamma"]}, v) for X, w, v in rows("lld") if "eta" not in w]
+            return llds[:2] + [(X, w | {"gamma": 1.0}, v) for X, w, v in rows("pcp")[:2]]
         with data_file("optima.csv").open() as file:
             chosen = [row for row in csv.DictReader(file) if row["model"] == model]
         assert chosen, f"no known optimum for {model}"

@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from certificates.arithmetic.linalg import svd
-from certificates.arithmetic.rounding import UNDERFLOW, Arithmetic, row_norms, symmetric
+from certificates.arithmetic.rounding import (
+    LOST_SQUARES,
+    UNDERFLOW,
+    Arithmetic,
+    row_norms,
+    symmetric,
+)
 from certificates.data.sums import Sums
 from certificates.data.validation import Array
 from certificates.decomposition import Penalty
@@ -37,15 +43,28 @@ def of_low_rank(rows: Rows, penalty: Penalty, answer: Array, arithmetic: Arithme
     doubt = nuclear * skew + math.sqrt(min(n, p)) * factors.error
 
     R = rows.array - L if rows.observed is None else (rows.array - L) * rows.observed
-    cells = penalty.cell_norms(R)
+    cells = penalty.costs(R)
     cell_sum = float(cells.sum(axis=-1).sum())
     corruption = Interval(cell_sum, cell_sum)
     if penalty.eta:
         corruption = _beyond_noise(cells, min(penalty.eta / rows.unit, HUGE**2))
+    if penalty.capped:
+        corruption = Interval(_least_split(R, penalty, arithmetic), cell_sum)
     rest = nuclear + penalty.a * float(row_norms(L).sum())
     doubt += arithmetic.error(2 * (n + p)) * (rest + 4 * penalty.b * cell_sum)
     low, high = (rest + penalty.b * end for end in corruption)
     return widened(low, high, doubt, rows, arithmetic)
+
+
+def _least_split(R: Array, penalty: Penalty, arithmetic: Arithmetic) -> float:
+    """Bound from below, over b, the cheapest split of R into rows and entries, by a dual.
+
+    Any y with ‖y‖ ≤ 1 and entries of at most cap/b gives ⟨y, r⟩ for a row r.
+    """
+    sizes, levels = np.abs(R), penalty.levels(R)
+    Y = np.divide(sizes, levels, out=np.sign(sizes), where=sizes < levels)
+    room = np.maximum(Y.max(axis=1) * (penalty.b / penalty.cap), row_norms(Y) + LOST_SQUARES)
+    return arithmetic.below(float((np.vecdot(Y, sizes) / room).sum()), len(R) + 2 * R.shape[1])
 
 
 def _beyond_noise(norms: Array, eta: float) -> Interval:

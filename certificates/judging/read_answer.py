@@ -122,7 +122,7 @@ def _low_rank(problem: Decomposition, rows: Rows, A: Array) -> Answer:
     if rows.shape not in (A.shape, A.T.shape):
         raise _misfit(A, rows, problem.name, "the low-rank matrix, of the data's shape")
     transposed, penalty = A.shape != rows.shape, problem.penalty
-    size = min(1 + penalty.a, penalty.b) * rows.sizes.frobenius
+    size = penalty.least_price * rows.sizes.frobenius
     objective = partial(of_low_rank, rows, penalty)
     return Answer(LOW_RANK, A.T if transposed else A, transposed, [], objective, size)
 

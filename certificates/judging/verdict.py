@@ -92,7 +92,7 @@ def judge(
 
     Args:
         X: the n × p data exactly as the other solver saw it.
-        answer: the n × p low-rank matrix L, or (L, S) (LLD, PCP, block-sparse); a p × p projector
+        answer: the n × p low-rank matrix L, or (L, S) (the decompositions); a p × p projector
             or k × p components (REAPER, rREAPER); a direction (MDR); or components, alone or as
             (components, centre) (row-type ROC-PCA). It may be transposed.
         against: any solution of the model. It is certified again, so a wrong one only widens the

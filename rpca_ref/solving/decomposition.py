@@ -1,4 +1,4 @@
-"""What LLD, PCP and the block-sparse model share: X = L + C, the nuclear norm, and reading out."""
+"""What the four decompositions share: X = L + C, the nuclear norm, and reading out."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -72,7 +72,7 @@ def decompose(
     problem: Decomposition, X: Any, formula: Formula, oracle: Oracle
 ) -> DecompositionSolution:
     """Scale the data and the weights, solve ``formula``, and return the certified answer."""
-    rotates = not problem.penalty.entrywise
+    rotates = problem.penalty.rotates
     require_small(problem.name, shape_of(X), rotates=rotates)
     rows = problem.read(X)
     if rows.observed is not None:
@@ -84,7 +84,7 @@ def decompose(
     moderate = _moderate(penalty, frame)
     sdp = formula(frame.data, rows.observed, moderate)
     sdp = cp.Problem(sdp.objective / (1 + moderate.a), sdp.constraints)
-    dual_unit = (1 + moderate.a) * min(penalty.b / moderate.b, 1)
+    dual_unit = (1 + moderate.a) * min(_lesser(penalty) / _lesser(moderate), 1)
 
     def readings() -> Iterator[DecompositionSolution]:
         found = {
@@ -116,10 +116,19 @@ def _moderate(penalty: Penalty, frame: Frame) -> Penalty:
     """Weights that a solver can work with and that have the same answer, in the frame's units.
 
     C = 0 for every b > 1 + a. L = 0 for every b < 1/√(np), where the dual is proportional to b,
-    and for every a > b.
+    and for every a > b. Of a row's price and an entry's, one that is far the greater is never paid.
     """
+    if penalty.capped:
+        b, cap = (min(price, 2.0) for price in (penalty.b, penalty.cap))
+        b, cap = min(b, 2 * cap * math.sqrt(frame.data.shape[1])), min(cap, 2 * b)
+        lift = max(0.25 / math.sqrt(frame.data.size) / min(b, cap), 1.0)
+        return penalty._replace(b=lift * b, cap=lift * cap)
     b = max(min(penalty.b, 2 * (1 + penalty.a)), 0.5 / math.sqrt(frame.data.size))
     return penalty._replace(b=b, a=min(penalty.a, 2 * b), eta=penalty.eta / (frame.scale or 1.0))
+
+
+def _lesser(penalty: Penalty) -> float:
+    return min(penalty.b, penalty.cap)
 
 
 def _pair(Y: Array, Z: Array, penalty: Penalty) -> tuple[Array, Array]:

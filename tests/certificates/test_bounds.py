@@ -16,7 +16,7 @@ from certificates.arithmetic import krylov, rounding
 from certificates.arithmetic.rounding import RIGOROUS
 from rpca_ref.testing import VARIANTS, haystack, strategies
 
-CONVEX = ["reaper", "rreaper", "lld", "block_sparse", "pcp", "mdr"]
+CONVEX = ["reaper", "rreaper", "lld", "block_sparse", "pcp", "row_cell", "mdr"]
 pytestmark = pytest.mark.filterwarnings(
     "ignore::certificates.TrivialAnswerWarning",
     "ignore::certificates.DominantRowsWarning",

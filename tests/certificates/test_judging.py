@@ -45,8 +45,13 @@ def exact_low_rank(X, L, penalty):
     while cells and len(cells) * cells[0] ** 2 <= budget:  # the noise takes the smallest whole
         budget -= cells.pop(0) ** 2
     corruption = sum(cells) - exact.sqrt(budget * len(cells))
+    least_price = min(1 + a, b)
+    if penalty.capped:
+        cap = exact.rational(penalty.cap)
+        corruption = sum(exact.split_cost(row, b, cap) for row in R) / b
+        least_price = min(least_price, cap)
     value = sum(exact.singular_values(L)) + a * exact.row_norms(L).sum() + b * corruption
-    return value, min(1 + a, b) * exact.frobenius(X)
+    return value, least_price * exact.frobenius(X)
 
 
 def exact_objective(X, problem, answer, kind):

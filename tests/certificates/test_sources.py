@@ -77,7 +77,7 @@ def test_every_source_gives_the_same_median(source):
     )
 
 
-@pytest.mark.parametrize("model", ["lld", "pcp", "block_sparse"])
+@pytest.mark.parametrize("model", ["lld", "pcp", "block_sparse", "row_cell"])
 def test_a_model_that_cannot_stream_says_so_without_reading(model):
     def unreadable(block):
         raise AssertionError("the data was read")

@@ -128,7 +128,8 @@ def corrupted(random, X, solution):
 
 def draw(seed):
     random = Random(seed)
-    model = sorted(standalone.MODELS)[seed % len(standalone.MODELS)]
+    models = sorted(standalone.MODELS.keys() & VARIANTS.keys())
+    model = models[seed % len(models)]
     case = draw_case(random, model, VARIANTS[model])
     limits = {"tol": random.choice((1e-4, 1e-6, 1e-8)), "max_iter": random.choice((2, *5 * [300]))}
     with warnings.catch_warnings(action="ignore"):
@@ -361,6 +362,8 @@ FAULTS = [  # a case, the check that must fail, and the change
     ("lld", "dual spectral norm", lambda s: {"dual": np.full(s.dual.shape, 0.1)}),
     ("lld", "dual cell norms", lambda s: {"dual": 2 * s.dual}),
     ("pcp missing", "dual cell norms", lambda s: {"dual": bump(s.dual, 1e-3, *GAP)}),
+    ("row_cell", "dual entries", lambda s: {"dual": bump(0.5 * s.dual, 0.4, 7, 1)}),
+    ("row_cell missing", "slackness of corruption", lambda s: {"dual": 0.9 * s.dual}),
     ("block_sparse", "dual pair", lambda s: {"spectral_dual": 0 * s.dual}),
     ("block_sparse", "slackness of low rank", lambda s: {"singular_values": -s.singular_values}),
     ("lld noisy", "slackness of corruption", lambda s: {"dual": 0.9 * s.dual}),
@@ -473,6 +476,9 @@ def require_true_bounds(checker, _):
             require(checker.Decomposition(half), x, half, singular_values=[0], **split)
     split = {"left": [[1]], "components": [[1]], "corruption": [[0]], "dual": [[0]]}
     require(checker.Decomposition(4 * one, one), [1.0], 2, singular_values=[1 - 2.0**-48], **split)
+    for sign in 1, -1:
+        split = {"left": [[1]], "components": [[1]], "corruption": [[sign]], "dual": [[sign]]}
+        require(checker.Decomposition(one, cap=half), [sign], half, singular_values=[0], **split)
     # P ⪯ I is missed by rounding, and the price of the trace does not show it.
     rreaper = checker.Subspace(1, half)
     require(rreaper, [1.0], half, basis=[[nudge]], eigenvalues=[nudge**-2], dual=[[1]])
@@ -517,10 +523,14 @@ WEAKENINGS = [  # text of the source, and what replaces it
     (" * norms(U.T) * norms(V)", " * norms(U.T)"),
     (" + a * total(norms(L))", ""),
     ("reshape(1, -1), eta)", "reshape(1, -1), 2 * eta)"),
-    (" + min(b, 1 + a) * total(lengths[dust])", ""),
-    ("min(b, 1 + a) * total(lengths[dust])", "min(b, 1) * total(lengths[dust])"),
-    ("cells(dual * observed), b)", "cells(dual), b)"),
-    ("cells(dual * observed), b)", "cells(dual * observed), 2 * b)"),
+    (" + total(np.minimum(costs, (1 + a) * lengths)[dust])", ""),
+    ("(1 + a) * lengths", "lengths"),
+    ("cells(Y * observed), b)", "cells(Y), b)"),
+    ("cells(Y * observed), b)", "cells(Y * observed), 2 * b)"),
+    ("b * norm(c) + ", ""),
+    (" + cap * total(row - c)", ""),
+    ("np.maximum(dual, -self.cap)", "dual"),
+    ("-self.cap), self.cap)", "-self.cap), 2 * self.cap)"),
     ("clip(D, a)", "D"),
     (" - eta * norm(Y)", ""),
     ("1 / max(ONE, top)", "ONE"),

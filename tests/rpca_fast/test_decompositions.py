@@ -1,4 +1,4 @@
-"""LLD, PCP and the block-sparse model: every method finds known answers and proves them."""
+"""The four decompositions: every method finds known answers and proves them."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from rpca_fast.solvers.decomposition.instance import Instance
 from rpca_fast.solvers.decomposition.newton_pcp import barrier
 from rpca_ref import testing
 
-ROUTES = [(model, method) for model in ("lld", "pcp") for method in ("auto", "admm")]
+ROUTES = [(model, method) for model in ("lld", "pcp", "row_cell") for method in ("auto", "admm")]
 ROUTES += [("block_sparse", method) for method in ("auto", "admm", "alm-dr")]
 every_route = pytest.mark.parametrize(("model", "method"), ROUTES)
 trivial_is_fine = pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
@@ -100,6 +100,29 @@ def test_pcp_fills_in_missing_entries(shape):
     assert not solution.corruption[missing].any()
 
 
+@pytest.mark.parametrize("shape", [(120, 60), (80, 120)])
+def test_row_cell_tells_bad_rows_from_bad_cells(shape):
+    X, L = sparsely_corrupted(*shape, rank=2)
+    X[:4] = 10 * np.random.default_rng(1).standard_normal((4, shape[1]))
+    solution = proven("row_cell", X, 1e-9, gamma=0.45)
+    rows, cells = solution.split_corruption()
+    np.testing.assert_allclose(rows + cells, solution.corruption)
+    assert distance(solution.low_rank[4:], L[4:]) < 0.1
+    assert np.linalg.norm(rows[:4], axis=1).min() > 5 * np.linalg.norm(rows[4:], axis=1).max()
+    assert distance(cells[4:], (X - L)[4:]) < 0.1
+    price = 0.45 * np.linalg.norm(rows, axis=1).sum() + solution.problem.lam * np.abs(cells).sum()
+    assert solution.singular_values.sum() + price == pytest.approx(solution.objective)
+
+
+@pytest.mark.parametrize(("model", "weights"), [("lld", {"gamma": 0.3}), ("pcp", {"lam": 0.1})])
+def test_lld_and_pcp_are_the_two_ends_of_row_cell(model, weights):
+    X = sparsely_corrupted(40, 8, rank=2)[0]
+    end = proven(model, X, **weights)
+    joined = proven("row_cell", X, **{"gamma": 0.3, "lam": 0.3} | weights)
+    assert joined.objective == pytest.approx(end.objective, rel=2e-6)
+    np.testing.assert_array_equal(end.split_corruption()[model == "pcp"], end.corruption)
+
+
 @pytest.mark.parametrize("shape", [(48, 12, 8), (8, 2, 30), (4000, 1000, 30)])
 @pytest.mark.parametrize("missing", [False, True])
 def test_noisy_lld_spends_all_its_noise_and_costs_less(shape, missing):
@@ -182,6 +205,8 @@ def test_the_curvature_for_pcp_is_the_derivative_of_the_gram_matrix(monkeypatch)
         ("pcp", {}, False),
         ("pcp", {}, True),
         ("block_sparse", {"lam": 0.7}, False),
+        ("row_cell", {}, False),
+        ("row_cell", {}, True),
     ],
 )
 def test_the_interior_point_method_agrees_with_admm(model, parameters, missing, monkeypatch):

@@ -13,7 +13,7 @@ import rpca_fast
 from certificates import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
 from rpca_ref import testing
 
-MODELS = ["lld", "pcp", "block_sparse"]
+MODELS = ["lld", "pcp", "block_sparse", "row_cell"]
 every_model = pytest.mark.parametrize("model", MODELS)
 X = testing.haystack(48, 12, 6, 2).X
 X.flags.writeable = False
@@ -89,6 +89,8 @@ def test_bad_data_is_named(model, data, message):
         ("lld", {"method": "alm-dr"}, "'auto', 'admm'"),
         ("pcp", {"lam": np.nan}, "lam"),
         ("pcp", {"tol": 0}, "tol"),
+        ("row_cell", {"lam": -1.0}, "lam"),
+        ("row_cell", {"gamma": np.nan}, "gamma"),
         ("block_sparse", {"lam": 1.5}, "lam"),
         ("block_sparse", {"max_iter": 0}, "max_iter"),
         ("pcp", {"warm_start": X}, "warm_start must be"),
@@ -140,6 +142,8 @@ def test_a_failure_of_gesdd_is_survived(model, method, monkeypatch):
         ("lld", {"gamma": 1e30}, "low_rank = X"),
         ("pcp", {"lam": 1e-30}, "low_rank = 0"),
         ("pcp", {"lam": 5.0}, "low_rank = X"),
+        ("row_cell", {"gamma": 0.01}, "low_rank = 0"),
+        ("row_cell", {"gamma": 2.0, "lam": 1.0}, "low_rank = X"),
         ("block_sparse", {"lam": 0.5}, "low_rank = 0"),
         ("block_sparse", {"kappa": 10.0, "lam": 0.9}, "low_rank = X"),
     ],

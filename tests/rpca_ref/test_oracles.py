@@ -21,6 +21,7 @@ PARAMETERS = {
     "lld": {"gamma": 0.5},
     "block_sparse": {"lam": 0.75},
     "pcp": {"lam": 0.3},
+    "row_cell": {"gamma": 0.55, "lam": 0.4},
     "mdr": {},
 }
 each_model = pytest.mark.parametrize("model", PARAMETERS)
@@ -117,6 +118,10 @@ def test_more_components_than_rows_are_completed(model, n_components):
         ("lld", GAPPY, {"gamma": 1e9, "eta": 1e-3}, 5),
         ("pcp", GAPPY, {"lam": 1e-9}, 0),
         ("pcp", SMALL, {"lam": 1e9}, 4),
+        ("row_cell", GAPPY, {"gamma": 1e-20, "lam": 1e20}, 0),
+        ("row_cell", SMALL, {"gamma": 1e20, "lam": 1e-20}, 0),
+        ("row_cell", SMALL, {"gamma": 1.5e-9, "lam": 1e-9}, 0),
+        ("row_cell", SMALL, {"gamma": 1e20, "lam": 1e9}, 4),
         ("block_sparse", SMALL, {"kappa": 1e11}, 4),
         ("block_sparse", SMALL, {"lam": 1e-9}, 0),
     ],

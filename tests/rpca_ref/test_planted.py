@@ -11,7 +11,7 @@ from certificates.models import MODELS
 from rpca_ref.testing import planted
 from rpca_ref.testing.planting import HARDSHIPS, PLANTERS
 
-DECOMPOSITIONS = ["lld", "pcp", "block_sparse"]
+DECOMPOSITIONS = ["lld", "pcp", "block_sparse", "row_cell"]
 FORMS = [(model, form) for model in PLANTERS for form in [(), *PLANTERS[model].variants]]
 
 
@@ -65,6 +65,14 @@ def test_both_parts_are_substantial(model):
     assert 0.1 < np.mean(solution.corruption != 0) < 0.5
     assert 0.3 < np.linalg.norm(solution.corruption) / np.linalg.norm(solution.low_rank) < 3
     assert (np.linalg.norm(solution.low_rank, axis=1) < 1e-9).any() == (model == "block_sparse")
+
+
+def test_row_cell_has_both_kinds_of_damage_and_is_neither_of_its_ends():
+    case = planted("row_cell", 120, 50, 20)
+    rows, cells = case.solution.split_corruption()
+    assert 0.05 < np.mean(abs(rows).max(axis=1) > 1e-9) < 0.5
+    assert 0.02 < np.mean(abs(cells) > 1e-9) < 0.2
+    assert 1 < case.parameters["gamma"] / case.parameters["lam"] < np.sqrt(50)
 
 
 @pytest.mark.parametrize("model", PLANTERS)

@@ -57,14 +57,28 @@ def subspace_bounds(X, solution):
     return S.trace() - sum(max(c - alpha, fmpq(0)) for c in eigenvalues(S)[:d]), upper
 
 
+def split_cost(row, b, cap):
+    """The least b‖c‖ + cap‖row − c‖₁, by trying each number of entries for the second term."""
+    sizes, costs = sorted(abs(row), reverse=True), [cap * abs(row).sum()]
+    for m in range(len(row)):
+        if (room := b * b - m * cap * cap) > 0:
+            level = cap * sqrt(sum(x * x for x in sizes[m:]) / room)
+            c = np.minimum(sizes, level)
+            costs.append(b * frobenius(c) + cap * (sizes - c).sum())
+    return min(costs)
+
+
 def decomposition_bounds(X, solution):
-    b, entrywise, a, eta = solution.problem.penalty
+    b, entrywise, a, eta, cap = solution.problem.penalty
     b, a, eta, observed = rational(b), rational(a), rational(eta), matrix(1.0 - np.isnan(X))
     X, C = matrix(np.nan_to_num(X)), matrix(solution.corruption)
     cells = abs if entrywise else row_norms
 
+    cap = rational(cap) if solution.problem.penalty.capped else None
+
     def objective(L, C):
-        return sum(singular_values(L)) + a * row_norms(L).sum() + b * cells(C).sum()
+        cost = sum(split_cost(row, b, cap) for row in C) if cap else b * cells(C).sum()
+        return sum(singular_values(L)) + a * row_norms(L).sum() + cost
 
     left = matrix(solution.left) * matrix(solution.singular_values)
     L = left @ matrix(solution.components) + fmpq(0)
@@ -76,6 +90,7 @@ def decomposition_bounds(X, solution):
     Y = matrix(solution.dual) * observed
     Z = matrix(solution.spectral_dual) if a else Y
     norms = [singular_values(Z)[0], cells(Y).max() / b, row_norms(Y - Z).max() / a if a else 0]
+    norms += [abs(Y).max() / cap] if cap else []
     return ((X * Y).sum() - eta * frobenius(Y)) / (max(norms) or 1), upper
 
 

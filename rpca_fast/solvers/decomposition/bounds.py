@@ -30,10 +30,9 @@ class Bounds:
     """Holds the best L, and the best feasible dual as ``dual[0]`` = Y and ``dual[-1]`` = Z."""
 
     def __init__(self, instance: Instance, tol: float) -> None:
-        X, (b, _, a, _) = instance.X, instance.penalty
-        n, p = X.shape
+        n, p = instance.X.shape
         self.instance, self.tol = instance, tol
-        self.size = min(1 + a, b) * frobenius(X)
+        self.size = instance.penalty.least_price * frobenius(instance.X)
         self.L = Factors(np.empty((n, 0)), np.empty((0, p)), 0.0)
         self.upper = instance.value(self.L)
         self.dual, self.lower = np.zeros((instance.n_terms, n, p)), 0.0
@@ -72,7 +71,7 @@ class Bounds:
         Dividing Q by ‖Z‖₂ costs that share of the whole objective. Polishing shrinks only the
         directions in which Z is too long, which is far cheaper where they carry little of X.
         """
-        instance, (b, entrywise, a, _) = self.instance, self.instance.penalty
+        instance, (b, _, a, _, _) = self.instance, self.instance.penalty
         for rows in instance.blocks:
             instance.clip(instance.hide(Q[0, rows], rows), b)
             if a:
@@ -80,7 +79,7 @@ class Bounds:
         feasible = False
         if polish and len(Q[0]) >= Q.shape[2]:
             # A contraction from the right cannot lengthen a row, but it can an entry.
-            feasible = not entrywise and instance.observed is None
+            feasible = instance.penalty.rotates and instance.observed is None
             s, long = beyond_one(Q[-1], expected=len(self.L.components))
             cut = (long * (1 - 1 / s)).T
             for rows in instance.blocks:
@@ -95,7 +94,10 @@ class Bounds:
 
 def dual_at_zero(instance: Instance) -> Array:
     """The dual that proves L = 0 optimal, if it is and X has no cell that is zero."""
-    X, (b, _, a, eta) = instance.X, instance.penalty
+    X, (b, _, a, eta, cap) = instance.X, instance.penalty
+    if instance.penalty.capped:
+        levels = instance.penalty.levels(X).clip(1e-150)
+        return np.asarray(np.clip(X[None] * (cap / levels), -cap, cap))
     sizes = instance.cells(X)
     level = instance.noise_level(sizes) if eta else 0.0
     Q = np.empty((instance.n_terms, *X.shape))

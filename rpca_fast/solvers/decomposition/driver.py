@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certificates import DecompositionSolution
-from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Rows, svd
+from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
 from rpca_fast.numerics.row_space import RowSpace
 from rpca_fast.solvers.monitor import Monitor, generator
 
@@ -95,19 +95,32 @@ def _trimmed(bounds: Bounds) -> tuple[Array, Array, Array]:
     return U, s, Vt
 
 
+def _simplest(penalty: Penalty, p: int) -> Penalty:
+    """LLD's or PCP's weights, where one of the row-cell model's limits on Y implies the other."""
+    if not penalty.capped:
+        return penalty
+    if penalty.cap >= min(penalty.b, 1):
+        return Penalty(penalty.b)
+    if penalty.b >= min(penalty.cap * math.sqrt(p), 1):
+        return Penalty(penalty.cap, entrywise=True)
+    return penalty
+
+
 class _Frame:
     """The way between the caller's data and the tall instance that the methods work on.
 
-    Wide data is transposed for PCP, and otherwise taken into its row space if no entry is missing.
+    Wide data is transposed for PCP, and taken into its row space where the model is invariant
+    under rotation and no entry is missing.
     """
 
     def __init__(self, problem: Decomposition, rows: Rows) -> None:
         self._problem, self._rows = problem, rows
-        b, entrywise, a, eta = problem.penalty
-        penalty = problem.penalty._replace(eta=min(eta / rows.unit, 2.0**200))
+        penalty = _simplest(problem.penalty, rows.shape[1])
+        b, entrywise, a, eta, _ = penalty
+        penalty = penalty._replace(eta=min(eta / rows.unit, 2.0**200))
         self._given = Instance(rows.array, penalty, rows.observed)
         self._transposed = entrywise and rows.wide
-        self._space = None if entrywise or rows.observed is not None else RowSpace(rows)
+        self._space = RowSpace(rows) if penalty.rotates and rows.observed is None else None
 
         # No cell of a feasible Y is longer than 1 + a, so a larger b changes nothing but the scale.
         self.corruption_never_pays = b >= 1 + a

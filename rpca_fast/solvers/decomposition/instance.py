@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from certificates.toolkit import BLOCK_CELLS, Array, Penalty, frobenius, row_norms
+from certificates.toolkit import BLOCK_CELLS, Array, Penalty, clip_levels, frobenius, row_norms
 
 from .thresholding import Factors
 
@@ -23,6 +23,7 @@ class Instance:
 
     The dual has one part for each term beside the nuclear norm, stacked as Q: Q[0] is Y, with
     cells of at most b, and if a > 0 then Q[1] has rows of at most a. Their sum is Z, ‖Z‖₂ ≤ 1.
+    A cap on the entries of Y makes the model row-cell, which has no a and no η.
     """
 
     X: Array
@@ -61,7 +62,12 @@ class Instance:
         return self.hide(np.subtract(self.X[rows], L, out=out), rows)
 
     def clip(self, A: Array, limit: float) -> Array:
-        """Shorten each cell of ``A`` to ``limit`` in place."""
+        """Project each cell of ``A`` in place on the dual's set, scaled from b to ``limit``."""
+        if self.penalty.capped:
+            ratio = self.penalty.b / self.penalty.cap
+            cap = limit / ratio
+            A *= cap / np.maximum(clip_levels(A, ratio), cap)
+            return A.clip(-cap, cap, out=A)
         if self.penalty.entrywise:
             return A.clip(-limit, limit, out=A)
         A *= limit / np.maximum(self.cells(A), limit)
@@ -81,7 +87,7 @@ class Instance:
 
         The step is 1/μ, and μU is a dual whose cells are feasible. Only noise ties rows together.
         """
-        b, _, a, eta = self.penalty
+        b, _, a, eta, _ = self.penalty
         share = self._share_beyond_noise(V[0], b / mu) if eta else 1.0
 
         def on_rows(block: Array, rows: slice) -> Array:
@@ -121,12 +127,13 @@ class Instance:
 
     def value(self, L: Factors) -> float:
         """The objective at L."""
-        b, _, a, eta = self.penalty
+        b, _, a, eta, _ = self.penalty
         total, sizes = L.nuclear, np.empty(len(self.X))
         for rows in self.blocks:
             block = L.dense(rows)
             total += a * row_norms(block).sum() if a else 0.0
-            sizes[rows] = self.cells(self.residual(block, rows, out=block)).sum(axis=1)
+            costs = self.penalty.costs(self.residual(block, rows, out=block))
+            sizes[rows] = costs.reshape(len(block), -1).sum(axis=1)
         if eta:
             sizes = np.maximum(sizes - self.noise_level(sizes), 0)
         return float(total + b * sizes.sum())

@@ -9,7 +9,7 @@ rows are coupled through the p × p matrix S alone, so Newton's equations reduce
 p(p + 1)/2 unknowns. The steps are Mehrotra's predictor and corrector.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -27,25 +27,37 @@ MOST_STEPS = 100
 
 
 class _Point(NamedTuple):
-    """An iterate or a step. A cell's slack is (limit, −q) and its multiplier (u, e), u ≥ ‖e‖."""
+    """An iterate or a step. A cell's slack is (limit, −q) and its multiplier (u, e), u ≥ ‖e‖.
 
-    slack: Array
-    multiplier: Array
+    Each kind of cell has its own array of both: rows, entries, or with a cap the two.
+    """
+
+    slacks: list[Array]
+    multipliers: list[Array]
     W: Array
     S: Array
 
     def moved(self, step: "_Point", length: float) -> "_Point":
-        return _Point(*(x + length * dx for x, dx in zip(self, step, strict=True)))
+        slacks, multipliers, (W, S) = (
+            [x + length * dx for x, dx in zip(*pair, strict=True)]
+            for pair in ((self[0], step[0]), (self[1], step[1]), (self[2:], step[2:]))
+        )
+        return _Point(slacks, multipliers, W, S)
+
+    @property
+    def cones(self) -> list[tuple[Array, Array]]:
+        """The slack and the multiplier of each kind of cell."""
+        return list(zip(self.slacks, self.multipliers, strict=True))
 
     def complementarity(self) -> float:
-        return float(np.vdot(self.slack, self.multiplier) + np.vdot(self.W, self.S))
+        return float(sum(np.vdot(*pair) for pair in self.cones) + np.vdot(self.W, self.S))
 
 
 def interior_point(bounds: Bounds) -> Iterator[Step]:
     """Take Newton steps along the central path until rounding forbids another."""
     instance = bounds.instance
     point = _start(instance)
-    n_cones = point.slack[..., 0].size + len(point.S)
+    n_cones = sum(slack[..., 0].size for slack in point.slacks) + len(point.S)
     for _ in range(MOST_STEPS):
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
@@ -61,15 +73,19 @@ def interior_point(bounds: Bounds) -> Iterator[Step]:
 
 
 def _start(instance: Instance) -> _Point:
-    X, (b, entrywise, a, _) = instance.X, instance.penalty
-    (n, p), terms = X.shape, instance.n_terms
-    slack = np.zeros((terms, n, p, 2) if entrywise else (terms, n, 1, p + 1))
-    slack[..., 0] = np.reshape([b, a][:terms], (terms, 1, 1))
-    multiplier = np.zeros_like(slack)
-    multiplier[0, ..., 1:] = X.reshape(multiplier[0, ..., 1:].shape)
-    size = spectral_norm(X)
-    multiplier[..., 0] = instance.cells(X) + size / slack[..., 0]
-    return _Point(slack, multiplier, np.eye(p), size * np.eye(p))
+    X, (b, entrywise, a, _, cap) = instance.X, instance.penalty
+    (n, p), terms, size = X.shape, instance.n_terms, spectral_norm(X)
+    kinds = [(1 if entrywise else p, b), *([(1, cap)] if instance.penalty.capped else [])]
+    point = _Point([], [], np.eye(p), size * np.eye(p))
+    for width, limit in kinds:
+        cells = X.reshape(n, -1, width) / len(kinds)
+        slack, multiplier = np.zeros((2, terms, n, p // width, width + 1))
+        slack[..., 0] = np.reshape([limit, a][:terms], (terms, 1, 1))
+        multiplier[0, ..., 1:] = cells
+        multiplier[..., 0] = np.linalg.norm(cells, axis=2) + size / slack[..., 0]
+        point.slacks.append(slack)
+        point.multipliers.append(multiplier)
+    return point
 
 
 def _tails(cones: Array) -> Array:
@@ -78,7 +94,7 @@ def _tails(cones: Array) -> Array:
 
 
 def _answer(point: _Point, instance: Instance) -> tuple[Factors, Array]:
-    Q = -_tails(point.slack)
+    Q = -_tails(point.slacks[0])
     return Factors.of(Q.sum(axis=0) @ point.S), Q
 
 
@@ -97,16 +113,16 @@ class _Newton:
 
     def __init__(self, instance: Instance, point: _Point) -> None:
         self.point = point
-        self.cells = SecondOrder(point.slack, point.multiplier)
+        self.cells = [SecondOrder(*pair) for pair in point.cones]
         self.spectral = Semidefinite(point.W, point.S)
-        Q = -_tails(point.slack)
+        Q = -_tails(point.slacks[0])
         Z = self.Z = Q.sum(axis=0)
         (terms, n, p), eta = Q.shape, instance.penalty.eta
         length, shortest = frobenius(Z), min(instance.penalty.b, 1) / 2  # below any optimal ‖Q‖
         ridge = eta / max(length, shortest)
 
         # What the stationarity equations and the definition of W are off by.
-        self.misfit = -Z @ point.S - _tails(point.multiplier) - ridge * Q
+        self.misfit = -Z @ point.S - sum(map(_tails, point.multipliers)) - ridge * Q
         self.misfit[0] += instance.X
         self.W_misfit = np.eye(p) - Z.T @ Z - point.W
 
@@ -125,12 +141,12 @@ class _Newton:
     def _invert_rows(self, instance: Instance, ridge: float) -> Array:
         """Invert each row's Hessian: S for every pair of parts, plus the curvature of its cells."""
         terms, n, p = self.misfit.shape
-        t, v = self.cells.curvature()
-        H = np.tile(self.point.S, (n, terms, terms))
-        diagonal = t + v**2 if instance.penalty.entrywise else np.broadcast_to(t, v.shape)
-        np.einsum("ijj->ij", H)[:] += np.hstack(list(diagonal.reshape(terms, n, p))) + ridge
-        if not instance.penalty.entrywise:
-            for k, part in enumerate(v):
+        H = np.tile(self.point.S + ridge * np.eye(p), (n, terms, terms))
+        for t, v in (cells.curvature() for cells in self.cells):
+            entrywise = v.shape[-1] == 1
+            diagonal = t + v**2 if entrywise else np.broadcast_to(t, v.shape)
+            np.einsum("ijj->ij", H)[:] += np.hstack(list(diagonal.reshape(terms, n, p)))
+            for k, part in enumerate(() if entrywise else v):
                 H[:, k * p : (k + 1) * p, k * p : (k + 1) * p] += part * part.transpose(0, 2, 1)
         if instance.observed is None:
             return np.asarray(np.linalg.inv(H), dtype=np.float64)
@@ -165,26 +181,30 @@ class _Newton:
 
     def solve(self, mu: float, predicted: _Point | None = None) -> _Point:
         """The step to the point μ of the path, with the second-order terms of ``predicted``."""
-        Z, cell_pair, spectral_pair = self.Z, None, None
+        Z, spectral_pair = self.Z, None
+        pairs: Sequence[tuple[Array, Array] | None] = [None] * len(self.cells)
         misfit, W_misfit = self.misfit, self.W_misfit
         if predicted is not None:
-            cell_pair, spectral_pair = predicted[:2], predicted[2:]
-            dZ = -self.longest(predicted) * _tails(predicted.slack).sum(axis=0)
+            pairs, spectral_pair = predicted.cones, predicted[2:]
+            dZ = -self.longest(predicted) * _tails(predicted.slacks[0]).sum(axis=0)
             misfit = misfit - self.longest(predicted) * dZ @ predicted.S
             W_misfit = W_misfit - dZ.T @ dZ
-        offset = self.cells.offset(mu, cell_pair)
-        force = misfit - _tails(offset)
+        offsets = [cells.offset(mu, pair) for cells, pair in zip(self.cells, pairs, strict=True)]
+        force = misfit - sum(map(_tails, offsets))
 
         dQ, dS = self._eliminate(force, self.spectral.offset(mu, spectral_pair) - W_misfit)
         if self.radial is not None:
             share = np.vdot(self.radial, dQ) / (1 - np.vdot(self.radial, self.radial_step[0]))
             dQ, dS = dQ + share * self.radial_step[0], dS + share * self.radial_step[1]
-        slack = np.zeros_like(offset)
-        slack[..., 1:] = -dQ.reshape(slack[..., 1:].shape)
-        dW = W_misfit - 2 * symmetric(Z.T @ dQ.sum(axis=0))
-        return _Point(slack, offset - self.cells.response(slack), dW, dS)
+        step = _Point([], [], W_misfit - 2 * symmetric(Z.T @ dQ.sum(axis=0)), dS)
+        for cells, offset in zip(self.cells, offsets, strict=True):
+            slack = np.zeros_like(offset)
+            slack[..., 1:] = -dQ.reshape(slack[..., 1:].shape)
+            step.slacks.append(slack)
+            step.multipliers.append(offset - cells.response(slack))
+        return step
 
     def longest(self, step: _Point, share: float = 1.0) -> float:
         """That share of the way to the boundary of the cones, but at most the whole step."""
-        overshoot = max(self.cells.overshoot(*step[:2]), self.spectral.overshoot(*step[2:]))
-        return share / max(overshoot, share)
+        overshoots = (c.overshoot(*pair) for c, pair in zip(self.cells, step.cones, strict=True))
+        return share / max(*overshoots, self.spectral.overshoot(*step[2:]), share)

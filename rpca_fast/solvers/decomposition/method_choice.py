@@ -36,7 +36,7 @@ def steps_of(
         yield from {"admm": admm, "alm-dr": alm_dr}[monitor.method](bounds, threshold, warm)
         return
     n, p = instance.X.shape
-    is_lld = not instance.penalty.a and not instance.penalty.entrywise
+    is_lld = not instance.penalty.a and instance.penalty.rotates
     if n >= TALL * p and instance.penalty.entrywise:
         monitor.method = "admm"
         yield from _admm_before_newton(admm(bounds, threshold, warm), bounds)
@@ -94,7 +94,7 @@ def _likely_rank(Y: Array) -> int:
 def _admm_budget(instance: Instance) -> int:
     """How many ADMM steps to try first: about half the time of an interior-point solve."""
     (n, p), terms = instance.X.shape, instance.n_terms
-    if instance.penalty.entrywise and _is_spread(instance):
+    if not instance.penalty.rotates and _is_spread(instance):
         return 100
     price = costs.interior_point_step(n, p, terms) / costs.admm_step(n, p, terms)
     return min(int(SECOND_ORDER_STEPS * price), LONGEST_WAIT)

@@ -31,6 +31,7 @@ PLANTERS = {
     "lld": _Planter(decompositions.lld, ("noise", "missing")),
     "block_sparse": _Planter(decompositions.block_sparse),
     "pcp": _Planter(decompositions.pcp, ("missing",)),
+    "row_cell": _Planter(decompositions.row_cell, ("missing",)),
     "mdr": _Planter(mdr.mdr),
 }
 
@@ -74,7 +75,7 @@ def planted(
         hard: any of "graded" (a spectrum over six decades), "ties" (near ties in the spectra of
             the answer and the dual), "scaling" (columns and outliers on scales decades apart)
             and "degenerate" (no strict complementarity).
-        variants: "noise" and "missing" for lld, "missing" for pcp, "frobenius" for rreaper.
+        variants: "missing" for lld, pcp and row_cell, "noise" for lld, "frobenius" for rreaper.
         random_state: the seed.
 
     >>> import rpca_fast

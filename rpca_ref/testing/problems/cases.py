@@ -68,6 +68,7 @@ _RECIPES = {
     "lld": _Recipe(drawn.lld, ("noise", "missing")),
     "block_sparse": _Recipe(drawn.block_sparse),
     "pcp": _Recipe(drawn.pcp, ("missing",)),
+    "row_cell": _Recipe(drawn.row_cell, ("missing",)),
     # The exact answers that these two are held to take time exponential in the rows.
     "mdr": _Recipe(drawn.mdr, ("deflation",), max_rows=16),
     "roc_pca": _Recipe(drawn.roc_pca, ("ridge", "element", "penalty"), max_rows=12),

@@ -102,6 +102,16 @@ def pcp(draw: Draw) -> Parameters:
     return {"lam": _weight(draw, PCP.default_lam(*draw.X.shape), entrywise=True)}
 
 
+def row_cell(draw: Draw) -> Parameters:
+    """Both limits on the dual bind if λ is between γ/√p and γ. An edge case may be LLD or PCP."""
+    random, p = draw.random, draw.X.shape[1]
+    gamma = _weight(draw, LLD.default_gamma(*draw.X.shape), least=30)
+    share = math.pow(p, -random.uniform(0.1, 0.35))
+    if draw.edge:
+        share = random.choice((share, share, share, p**-0.5, 1.0, p**-0.5 / 4, 4.0))
+    return {"gamma": gamma, "lam": gamma * share}
+
+
 def mdr(draw: Draw) -> Parameters:
     return {"n_components": min(_dimension(draw), 4)} if "deflation" in draw.variants else {}
 
