@@ -41,6 +41,7 @@ PARAMETERS = {
 MODELS = {
     "lld": Model("LLD", "low-leverage decomposition", ("gamma", "eta"), "admm"),
     "pcp": Model("PCP", "principal component pursuit", ("lam",), "admm"),
+    "row_cell": Model("RowCell", "outlying rows and cells together", ("gamma", "lam"), "admm"),
     "block_sparse": Model(
         "BlockSparse", "low rank plus block sparse", ("kappa", "lam"), "admm, alm-dr"
     ),

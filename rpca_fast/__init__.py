@@ -14,6 +14,7 @@ from .estimators import (
     BlockSparse,
     LowRankWarning,
     RobustPCA,
+    RowCell,
     ScaleWarning,
     UnsettledWarning,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "OutlierMap",
     "Progress",
     "RobustPCA",
+    "RowCell",
     "ScaleWarning",
     "UnsettledWarning",
     "alpha_path",

@@ -3,7 +3,7 @@
 from rpca_fast.detection.standardizing import ScaleWarning
 
 from .base import RobustPCA
-from .decompositions import LLD, PCP, BlockSparse, LowRankWarning
+from .decompositions import LLD, PCP, BlockSparse, LowRankWarning, RowCell
 from .rocpca import ROCPCA
 from .settling import UnsettledWarning
 from .subspaces import MDR, REAPER, RREAPER
@@ -18,6 +18,7 @@ __all__ = [
     "BlockSparse",
     "LowRankWarning",
     "RobustPCA",
+    "RowCell",
     "ScaleWarning",
     "UnsettledWarning",
 ]

@@ -49,7 +49,7 @@ class RobustPCA(
     BaseEstimator,  # type: ignore[misc]
     ABC,
 ):
-    """The base of the seven estimators: a transformer and an outlier detector, with a proof.
+    """The base of the eight estimators: a transformer and an outlier detector, with a proof.
 
     Args:
         n_components: k, which is cut to the number of columns. By default, the number of

@@ -23,6 +23,7 @@ from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
 from rpca_fast.diagnostics import Subspace
 from rpca_fast.lld import lld
 from rpca_fast.pcp import pcp
+from rpca_fast.row_cell import row_cell
 
 from .base import RobustPCA
 
@@ -212,3 +213,31 @@ class PCP(Decomposer):
 
     def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
         return self._call(pcp, rows, k, automatic if self.lam is None else self.lam, **controls)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class RowCell(Decomposer):
+    """For outlying rows and outlying cells in one table: see `row_cell`.
+
+    By default ``gamma`` follows `LLD`'s rule, and ``lam`` is 2γ/√p; either follows from the other.
+    NaN marks a missing value. `RobustPCA` has the other arguments.
+
+    >>> X = np.outer(np.arange(-10.0, 11.0), np.ones(8))
+    >>> X[0], X[2, 3] = [9, -9] * 4, 50
+    >>> np.flatnonzero(RowCell(n_components=1).fit_predict(X) < 0).tolist()
+    [0, 2]
+    """
+
+    gamma: float | None = None
+    lam: float | None = None
+
+    def _example_problem(self) -> Problem[Any]:
+        return certificates.RowCell(1.0, 1.0)
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self.gamma is None and self.lam is None
+
+    def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
+        gamma = automatic if self._is_automatic else self.gamma
+        return self._call(row_cell, rows, k, gamma, self.lam, **controls)

@@ -39,8 +39,8 @@ def verify(
     """Call ``solver(X, **parameters)`` on small awkward problems, then on larger planted ones.
 
     The parameters are those of the function of the same name in `rpca_ref`. The solver returns a
-    `certificates.Solution` or a plain array: the low-rank part L or (L, S) (lld, block_sparse,
-    pcp), P or its components (reaper, rreaper), or the components (mdr, roc_pca). A solver that
+    `certificates.Solution` or a plain array: the low-rank part L or (L, S) (the decompositions),
+    P or its components (reaper, rreaper), or the components (mdr, roc_pca). A solver that
     raises is reported like any other failure, and each kind of failure is shrunk to a small case.
 
     Args:

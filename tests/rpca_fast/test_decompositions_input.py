@@ -102,7 +102,7 @@ def test_bad_parameters_are_named(model, keywords, message):
 
 
 def test_block_sparse_refuses_missing_entries():
-    with pytest.raises(ValueError, match="only lld and pcp take missing"):
+    with pytest.raises(ValueError, match="only lld, pcp and row_cell take missing"):
         rpca_fast.block_sparse([[1.0, np.nan]])
 
 

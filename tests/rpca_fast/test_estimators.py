@@ -18,10 +18,10 @@ from sklearn.utils.estimator_checks import check_estimator
 import certificates
 import rpca_fast
 import rpca_ref
-from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse, LowRankWarning
+from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse, LowRankWarning, RowCell
 from rpca_ref import testing
 
-MODELS = [REAPER, RREAPER, LLD, BlockSparse, PCP, MDR, ROCPCA]
+MODELS = [REAPER, RREAPER, LLD, BlockSparse, PCP, RowCell, MDR, ROCPCA]
 every_model = pytest.mark.parametrize("model", MODELS)
 
 

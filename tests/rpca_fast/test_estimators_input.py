@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from certificates import DominantRowsWarning
-from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse, ScaleWarning
+from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse, RowCell, ScaleWarning
 
 every_model = pytest.mark.parametrize(
-    "model", [REAPER, RREAPER, LLD, BlockSparse, PCP, MDR, ROCPCA]
+    "model", [REAPER, RREAPER, LLD, BlockSparse, PCP, RowCell, MDR, ROCPCA]
 )
 
 rng = np.random.default_rng(0)

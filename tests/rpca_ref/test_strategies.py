@@ -87,6 +87,12 @@ PARAMETERS = {
         "no corruption": lambda c: c.problem.penalty.b - c.problem.penalty.a > 1,
     },
     "pcp": {**weight_ends("lam", lambda X: X.size**-0.5), **MISSING},
+    "row_cell": {
+        **weight_ends("gamma", lambda X: len(X) ** -0.5),
+        **MISSING,
+        "lld": lambda c: c.problem.lam > c.problem.gamma,
+        "pcp": lambda c: c.problem.lam * np.sqrt(c.X.shape[1]) < c.problem.gamma,
+    },
     "mdr": {"several components": lambda c: c.problem.n_components > 1},
     "roc_pca": {
         **DIMENSIONS,

@@ -29,7 +29,7 @@ from .symmetries import Symmetry
 
 
 def check_decomposition(case: Case, change: Symmetry, answer: Any, tol: float) -> Iterator[Finding]:
-    """LLD, PCP and the block-sparse model: the answer is the low-rank part L, or (L, S)."""
+    """The four decompositions: the answer is the low-rank part L, or (L, S)."""
     (n, p), pair = case.X.shape, is_decomposition(answer)
     given = getattr(answer, "low_rank", None) if isinstance(answer, Solution) else answer
     given = read_array(

@@ -52,7 +52,7 @@ def symmetries(case: Case) -> Iterator[Symmetry]:
     order = np.roll(rng.permutation(n), 1) if n > 2 else np.arange(n)[::-1]
     yield change("row order", "the rows in another order", X[order])._replace(order=order)
 
-    entrywise = isinstance(case.problem, Decomposition) and case.problem.penalty.entrywise
+    entrywise = isinstance(case.problem, Decomposition) and not case.problem.penalty.rotates
     if entrywise or missing.any():  # what counts entries is tied to the axes
         columns, signs = np.roll(np.arange(p), 1), (-1.0) ** np.arange(1, p + 1)
         moved = change("column order", "the columns moved and flipped", X[:, columns] * signs)

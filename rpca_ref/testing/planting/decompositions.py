@@ -135,7 +135,7 @@ class _Search:
         self.V = axes[: len(self._pinned)]
         values = np.append(np.ones(r), design.below_the_limit(spare))
         # A corrupt row is a multiple of Y's, so Y carries the columns' scales.
-        if not any(kind.entrywise for kind in kinds):
+        if not all(kind.entrywise for kind in kinds):
             values[len(self.V) :] *= design.column_scales()[len(self.V) : design.order]
         self._start = design.scores(design.n, design.order) * values @ axes
 
