@@ -12,11 +12,12 @@ from threadpoolctl import threadpool_info
 
 from .against_others import decompositions, others
 from .against_svd import growth, large
+from .reading import reading
 from .streamed import streamed
 
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 # The first line of a function's docstring is its section's title, and the rest is its text.
-SECTIONS = {f.__name__: f for f in (large, others, decompositions, growth, streamed)}
+SECTIONS = {f.__name__: f for f in (large, others, decompositions, growth, streamed, reading)}
 
 OPENING = """# Performance
 

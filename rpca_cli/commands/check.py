@@ -34,8 +34,8 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
         kept = dict(header["notes"].get(record.KEY, {}))
         frame = record.frame_of(kept)
     with Bar() as bar:
+        table = _read(arguments, kept, path, bar)
         bar.begin("Checking")
-        table = _read(arguments, kept, path)
         X, solution, certificate = _check(arguments, path, header, kept, table)
         facts, lines = certificate_facts(certificate), _verdict_lines(certificate, arguments)
         if table is not None:
@@ -58,16 +58,15 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
     return Outcome(facts, lines)
 
 
-def _read(arguments: Namespace, kept: dict[str, Any], path: Path) -> Table | None:
+def _read(arguments: Namespace, kept: dict[str, Any], path: Path, bar: Bar) -> Table | None:
     if arguments.data is None:
         if arguments.scheduler is not None:
             raise ValueError("--scheduler needs --data")
         return None
     with refusing(path):
         options = Options.recorded(kept.get("reading", {}))
-    # The same data may now be stored in a form that cannot stream.
-    stream = True if arguments.scheduler else False if options.stream is False else None
-    return read(arguments.data, dataclasses.replace(options, stream=stream))
+    options = dataclasses.replace(options, stream=True) if arguments.scheduler else options
+    return read(arguments.data, options, bar.following("Reading"))
 
 
 def _check(

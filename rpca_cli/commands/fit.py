@@ -1,5 +1,6 @@
 """``rpca fit``: read a table, fit an estimator, and save and tell what it found."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from rpca_cli.phrases import size
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.reading.dask_cluster import spread
 from rpca_cli.reading.example import iris
-from rpca_cli.reading.suitability import require_rows, require_suitable
+from rpca_cli.reading.suitability import require_rows, require_streamed, require_suitable
 from rpca_cli.results import folder, record, tables
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.summary import Summary
@@ -27,10 +28,12 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
     settings, options = _settings(arguments), _options(arguments)
     out = _claim(arguments)
     with Bar() as bar:
-        bar.begin("Reading")
-        table = iris() if arguments.example else read(arguments.file, options)
+        table = (
+            iris() if arguments.example else read(arguments.file, options, bar.following("Reading"))
+        )
         _require_streaming(table, arguments)
         require_rows(table)
+        require_streamed(table, options)
         require_suitable(table, arguments.model)
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
         model = _estimator(arguments, settings | {"callback": watch})
@@ -49,8 +52,7 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
             else:
                 with folder.filling(out, overwrite=arguments.overwrite) as draft:
                     tables.write_rows(draft, findings, blocks(table, model, bar.count))
-                    bar.begin("Saving")
-                    _save(draft, summary, X, options)
+                    _save(draft, summary, X, options, bar)
     return Outcome(summary.facts(), summary.lines())
 
 
@@ -116,13 +118,29 @@ def _fit(model: Any, X: Any, table: Table) -> None:
     del model.feature_names_in_
 
 
-def _save(draft: Path, summary: Summary, X: Any, options: Options) -> None:
-    from rpca_cli.results.report import write_report
-
+def _save(draft: Path, summary: Summary, X: Any, options: Options, bar: Bar) -> None:
     table, model = summary.table, summary.model
+    show = bar.following("Saving")
+    show(0, "the certificate")
     notes = record.notes(table, options, model)
     certificates.save(draft / "certificate.npz", model.standardize(X), model.solution_, notes=notes)
+    show(1 / 3, "the tables")
     tables.write_model(draft, table, model)
-    write_report(draft, summary)
+    show(2 / 3, "the report")
+    _report(draft, summary)
     with (draft / "summary.json").open("w", encoding="ascii") as file:
         write_json(summary.facts(), file)
+
+
+def _report(draft: Path, summary: Summary) -> None:
+    """The report only shows the fit, so whatever goes wrong with it must not lose that."""
+    try:
+        from rpca_cli.results.report import write_report
+
+        write_report(draft, summary)
+    except Exception as error:
+        (draft / "report.html").unlink(missing_ok=True)
+        cause = f"{type(error).__name__}: {error}"
+        warnings.warn(
+            f"the fit is saved, but report.html could not be made ({cause})", stacklevel=1
+        )

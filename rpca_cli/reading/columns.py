@@ -2,15 +2,17 @@
 
 import difflib
 import re
-import unicodedata
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rpca_cli.phrases import listed, quoted
+from rpca_cli.reading.labels import Labels, tidy
 from rpca_cli.reading.table import Options, Table
 
 _DATE_NAME = re.compile(r"date|datum|datetime|timestamp|.*[ _.]date", re.IGNORECASE)
@@ -23,6 +25,7 @@ SERIAL_NAME = re.compile(
     re.IGNORECASE,
 )
 _DISTINCT_LABELS = 0.95  # the share of a column's values that differ, if it names the rows
+_JUDGED_LABELS = 200_000  # the first so many show that
 
 
 class Columns(ABC):
@@ -48,36 +51,46 @@ class Columns(ABC):
         """One column's numbers, or very many of them, with NaN for anything else."""
 
     @abstractmethod
-    def texts(self, column: int) -> list[str]:
-        """One column as text."""
+    def texts(self, column: int, most: int | None = None) -> Any:
+        """One column as Arrow strings: all of it, or at least its first ``most`` cells."""
 
     @abstractmethod
     def fill(self, table: Table, chosen: list[int]) -> None:
         """Give the table those columns as its ``X``, and all that is to be said of them."""
 
 
-def tabulate(columns: Columns, options: Options) -> Table:
-    """Choose the columns to fit and those that label the rows, by the same rules for any format."""
-    names, unfit = columns.names, _unfit(columns, options)
-    chosen, set_aside = _choose(names, unfit, options)
-    table = Table(None, [names[j] for j in chosen], columns.form, set_aside=set_aside)
-    columns.fill(table, chosen)
-    if not table.in_memory:
-        if options.labels:
-            table.notes.append("--labels is not used: rows read in pieces go by their numbers")
-        return table
-    labelling = find_columns(options.labels, names, "--labels")
+class Choice(NamedTuple):
+    """What becomes of each column."""
+
+    fitted: list[int]
+    set_aside: dict[str, list[str]]  # reason -> names
+    labelling: list[int]
+
+
+def choose(columns: Columns, options: Options) -> Choice:
+    """The columns to fit and those that label the rows, by the same rules for any format."""
+    unfit = _unfit(columns, options)
+    fitted, set_aside = _fitted(columns.names, unfit, options)
+    spare = (j for j in sorted(unfit.keys() - fitted) if unfit[j] not in ("empty", "other types"))
+    labelling = find_columns(options.labels, columns.names, "--labels")
+    naming = (j for j in spare if _are_distinct(columns.texts(j, _JUDGED_LABELS)))
+    return Choice(fitted, set_aside, labelling or list(islice(naming, 1)))
+
+
+def tabulate(columns: Columns, options: Options, choice: Choice | None = None) -> Table:
+    """The table of those columns."""
+    fitted, set_aside, labelling = choice or choose(columns, options)
+    table = Table(None, [columns.names[j] for j in fitted], columns.form, set_aside=set_aside)
+    columns.fill(table, fitted)
     if labelling:
-        parts = map(columns.texts, labelling)
-        table.labels = [tidy(" ".join(words)) for words in zip(*parts, strict=True)]
-    for j in sorted(unfit.keys() - chosen):
-        if not labelling and unfit[j] not in ("empty", "other types"):
-            texts = columns.texts(j)
-            if len(set(texts)) - ("" in texts) >= _DISTINCT_LABELS * len(texts):
-                labelling, table.labels = [j], list(map(tidy, texts))
-    if labelling:
-        table.notes.append(f"rows are labelled by {listed([names[j] for j in labelling])}")
+        table.labels = Labels.joining([columns.texts(j) for j in labelling])
+        table.notes.append(f"rows are labelled by {listed([columns.names[j] for j in labelling])}")
     return table
+
+
+def _are_distinct(text: Any) -> bool:
+    distinct = (first := text[:_JUDGED_LABELS]).unique()
+    return len(distinct) - int(distinct.index("").as_py() >= 0) >= _DISTINCT_LABELS * len(first)
 
 
 def _unfit(columns: Columns, options: Options) -> dict[int, str]:
@@ -108,7 +121,7 @@ def counts_rows(values: NDArray[np.float64]) -> bool:
     return np.array_equal(values, values[0] + np.arange(len(values)))
 
 
-def _choose(
+def _fitted(
     names: Sequence[str], unfit: dict[int, str], options: Options
 ) -> tuple[list[int], dict[str, list[str]]]:
     """The columns to fit, and the names of the others by reason."""
@@ -165,11 +178,6 @@ def find_columns(
 def as_argument(name: str) -> str:
     """A column as ``--exclude`` takes it: by its number if it has no name."""
     return name.removeprefix("column ") if re.fullmatch(r"column \d+", name) else quoted(name)
-
-
-def tidy(text: str) -> str:
-    """One spelling for text that looks the same."""
-    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def _distinct(names: list[str]) -> list[str]:

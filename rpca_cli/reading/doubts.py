@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import wraps
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from rpca_cli.phrases import listed, quoted, ranges
+from rpca_cli.phrases import counted, listed, quoted, ranges
 from rpca_cli.reading import end_rows
+from rpca_cli.reading.cells.numbers import down_columns
 from rpca_cli.reading.columns import ID_NAME, SERIAL_NAME, as_argument, counts_rows
 from rpca_cli.reading.table import Options, Table
 
 # The years 2000 to 2039, in a spreadsheet's days and in Unix seconds.
 _DATE_RANGES = (36_526, 51_135), (946_684_800, 2_208_988_800)
 _CLASS_NAME = re.compile(r"class|label|target|group|category|outlier|anomaly|y", re.IGNORECASE)
+_FIRST_CELLS = 200_000
 _LEAST_ROWS = 6  # fewer cannot show what a column is
 _MOST_CLASSES = 10
 _ID_DWARFS = 20  # times the spread of nearly every other column
@@ -37,7 +41,7 @@ def _of_a_matrix(find: Callable[..., list[str]]) -> Callable[..., list[str]]:
 @_of_a_matrix
 def of_values(table: Table) -> list[str]:
     """Marks for a missing cell, and dates."""
-    lowest, highest = np.fmin.reduce(table.X), np.fmax.reduce(table.X)
+    lowest, highest = down_columns(np.fmin, table.X), down_columns(np.fmax, table.X)
     found = []
     # A round value such as -200 or 9999, often repeated and far beyond all others.
     for extreme, beyond in (np.fmin.reduce(lowest), np.less), (np.fmax.reduce(highest), np.greater):
@@ -95,6 +99,18 @@ def of_columns(table: Table, options: Options) -> list[str]:
         + ("; if it has other units, --scale" if "fit" in why or "dwarf" in why else "")
         for j, why in sorted(found.items())
     ][: 2 * _MOST_RESPONSES]
+
+
+def of_first_rows(table: Table, options: Options) -> list[str]:
+    """The doubts of columns and values that the start of a table on disk gives."""
+    if table.in_memory or scipy.sparse.issparse(table.X):
+        return []
+    try:
+        start = replace(table, X=table.X[: 1 + _FIRST_CELLS // table.X.shape[1]])
+    except ValueError:  # a cell is missing; whoever needs the rows will be told
+        return []
+    where = f"in the first {counted(len(start.X), 'row')}"
+    return of_columns(start, options) + [f"{where}, {doubt}" for doubt in of_values(start)]
 
 
 def _responses(spreads: Any) -> list[int]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 MOST_SUMMARIES = 12  # rows at one end
 _MOST_UNANNOUNCED = 4  # of those, if no label or blank row sets them apart
+_LONG = 100_000  # rows
 _TESTED_COLUMNS = 12
 _SAMPLED_CELLS = 200_000
 _LEAST_ROWS = 4  # fewer say nothing of what a row should look like
@@ -150,14 +151,19 @@ class End:
 
 
 @np.errstate(all="ignore")
-def of_summaries(end: End) -> tuple[int, Evidence]:
-    """How many of the last rows sum up those before them, and how sure that is."""
+def of_summaries(end: End, *, is_section: bool = False) -> tuple[int, Evidence]:
+    """How many of the last rows sum up those before them, and how sure that is.
+
+    A section of a table cannot bear out a summary of the whole, so there any odd row is doubted.
+    """
     column, k = cache(end.column), len(end.rows)
     named = [_named(label) for label in end.labels]
     best = 0, Evidence.NONE
     for start in range(max(0, k - end.n_rows + 2), k):
         is_apart, n = end.is_set_apart[start], end.n_rows - k + start
         if not (is_apart or named[start] or (k - start <= _MOST_UNANNOUNCED and n >= _LEAST_ROWS)):
+            continue
+        if not (is_apart or named[start] or n < _LONG or _may_sum_up(end.rows[start], end.sample)):
             continue
         found: list[Evidence] = []
         for i in range(start, k):
@@ -166,7 +172,9 @@ def of_summaries(end: End) -> tuple[int, Evidence]:
             if found[0] == Evidence.SURE and (named[i] or np.isnan(end.rows[i]).all()):
                 found[-1] = Evidence.SURE  # what follows a summary is believed by its label
             if not found[-1] and n >= _LEAST_ROWS:
-                found[-1] = _looks_odd(end.rows[i], end.sample, bool(named[i]), is_apart)
+                found[-1] = _looks_odd(
+                    end.rows[i], end.sample, bool(named[i]), is_apart or is_section
+                )
             if not found[-1] and Evidence.SURE not in found:
                 break
         else:
@@ -174,6 +182,18 @@ def of_summaries(end: End) -> tuple[int, Evidence]:
                 return k - start, Evidence.SURE
             best = best if best[0] else (k - start, Evidence.DOUBT)
     return best
+
+
+def _may_sum_up(row: Any, sample: Any) -> bool:
+    """A first look, which spares a long table its passes.
+
+    The usual statistics are beyond the values of their column, or near its mean or deviation.
+    """
+    known = np.ma.masked_invalid(sample)
+    mean, deviation = known.mean(axis=0), known.std(axis=0)
+    errors = np.minimum(abs(row - mean), abs(row - deviation)) / deviation * len(sample) ** 0.5
+    is_plain = (known.min(axis=0) < row) & (row < known.max(axis=0)) & (errors > 5)
+    return bool(np.sum(is_plain.filled(False)) <= len(row) / 3)
 
 
 def _named(label: str) -> tuple[str, ...]:

@@ -1,6 +1,9 @@
 """Files too large to load, offered as arrays whose rows are read when they are sliced."""
 
 import re
+import tempfile
+import threading
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,7 +28,7 @@ def stays_on_disk(shape: tuple[int, int], options: Options, *, can: bool) -> boo
         return False
     if can and not options.transpose and (options.stream or (n > p and 8 * n * p > STREAM_BYTES)):
         return True
-    remedy = "Give --no-stream to load it all the same. Only tall .npy and Parquet files stream."
+    remedy = "Give --no-stream to load it all the same. Only tall text, .npy and Parquet stream."
     refuse_if_larger(8 * n * p, MAX_ARRAY_BYTES, f"a {n:,} x {p:,} array in memory", remedy)
     return False
 
@@ -113,6 +116,36 @@ class ParquetRows(FileRows):
                 for batch in file.iter_batches(self._height, [group], self.names, False):
                     yield start, as_floats(batch, self.options)
                     start += batch.num_rows
+
+
+class SpooledRows:
+    """Rows that we have written to a temporary file, which goes when they do."""
+
+    ndim = 2
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, width: int) -> None:
+        self.shape, self.nbytes = (0, width), 0
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def append(self, rows: NDArray[np.float64]) -> None:
+        """Add rows at the end. Nothing may have been read yet."""
+        try:
+            rows.tofile(self._file)
+        except OSError:
+            raise ValueError(
+                f"there is no room for its numbers in {tempfile.gettempdir()}. "
+                "Name another folder in the environment variable TMPDIR."
+            ) from None
+        self.shape, self.nbytes = (self.shape[0] + len(rows), self.shape[1]), self._file.tell()
+
+    def __getitem__(self, rows: slice) -> NDArray[np.float64]:
+        (start, stop, _), width = rows.indices(self.shape[0]), self.shape[1]
+        with self._lock:
+            self._file.seek(start * width * self.dtype.itemsize)
+            return np.fromfile(self._file, count=max(stop - start, 0) * width).reshape(-1, width)
 
 
 def open_parquet(source: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from certificates.models import MODELS
 from rpca_cli.phrases import counted, listed
-from rpca_cli.reading import Table
+from rpca_cli.reading import Options, Table
 
 
 def require_rows(table: Table) -> None:
@@ -15,6 +15,15 @@ def require_rows(table: Table) -> None:
         raise ValueError(
             f"{table.name} has only one row, and a fit compares rows with each other. "
             "If its columns are the observations, give --transpose."
+        )
+
+
+def require_streamed(table: Table, options: Options) -> None:
+    """Refuse a table in memory where the user has asked for one that is read in pieces."""
+    if options.stream and table.in_memory:
+        raise ValueError(
+            f"{table.name}: reading in pieces (--stream, --scheduler) needs a .npy or Parquet file "
+            "on disk, or text, and no --transpose"
         )
 
 

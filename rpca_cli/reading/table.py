@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rpca_cli.phrases import counted, listed, quoted, size
+from rpca_cli.phrases import counted, listed, quoted, ranges, size
+from rpca_cli.reading.labels import Labels
 
-MAX_TEXT_BYTES = 250_000_000  # text, workbooks and standard input, after unpacking
-MAX_CELLS = 125_000_000  # text and workbooks, with short lines counted as full
+MAX_TEXT_BYTES = 250_000_000  # of text or a workbook that is held whole, after unpacking
+MAX_CELLS = 125_000_000  # of the same, with short lines counted as full
 MAX_ARRAY_BYTES = 4_000_000_000  # an array held in memory, as float64
 STREAM_BYTES = 500_000_000  # above this, tall .npy and Parquet files stay on disk
 
@@ -82,7 +83,7 @@ class Table:
     X: Any  # a float64 array with NaN where a cell is missing, a sparse matrix, or rows on disk
     columns: list[str]
     form: str  # "comma-separated text", "Parquet", ...
-    labels: list[str] | None = None
+    labels: Sequence[str] | None = None
     lines: NDArray[np.int64] | None = None  # where each row stands in a text file or sheet
     kept: NDArray[np.intp] | None = None  # which of the file's data rows, if some were dropped
     frame_shape: tuple[int, int] | None = None  # where each row is an image
@@ -115,6 +116,35 @@ class Table:
         line = f"row {self.numbers(row)}" if self.lines is None else f"line {self.lines[row]}"
         return f"{line}, column {quoted(self.columns[column])}"
 
+    def only(self, rows: NDArray[np.intp], note: str) -> "Table":
+        """Some of the rows, which keep their numbers. Rows on disk have been picked already."""
+        return replace(
+            self,
+            X=self.X[rows] if self.in_memory else self.X,
+            kept=self.numbers(rows) - 1,
+            labels=self.labels and Labels(Labels.of(self.labels).text.take(rows)),
+            lines=None if self.lines is None else self.lines[rows],
+            notes=[*self.notes, note],
+        )
+
+    def dropping(self, is_complete: NDArray[np.bool_]) -> "Table":
+        """The table without its rows that have a missing cell."""
+        if not is_complete.any():
+            raise ValueError("--drop-missing leaves nothing: every row has a missing cell")
+        if not len(dropped := self.numbers(np.flatnonzero(~is_complete))):
+            return self
+        note = f"dropped {counted(len(dropped), 'row')} with missing cells: {ranges(dropped, 6)}"
+        return self.only(np.flatnonzero(is_complete), note)
+
+    def require_finite(self) -> None:
+        """Refuse an infinite cell. Rows on disk are looked at as they are read."""
+        if self.in_memory and np.isinf(self.X).any():
+            row, column = np.argwhere(np.isinf(self.X))[0]
+            raise ValueError(
+                f"{self.place(row, column)} is infinite. Correct it, or count it as missing "
+                f"with --na={self.X[row, column]}."
+            )
+
     def account(self) -> list[str]:
         """What was read, in sentences; the first gives the shape."""
         n, p = self.X.shape
@@ -130,8 +160,7 @@ class Table:
         return said + self.notes + self.doubts
 
 
-def refuse_if_larger(n_bytes: float, limit: int, what: str, remedy: str = "") -> None:
+def refuse_if_larger(n_bytes: float, limit: float, what: str, remedy: str) -> None:
     """Stop before anything of that size is read."""
     if n_bytes > limit:
-        remedy = remedy or "Save it as .npy or Parquet, which are read in pieces at any size."
         raise ValueError(f"{what} is over the limit of {size(limit)}. {remedy}")

@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ from certificates import Solution, Standardized
 from rpca_cli.models import MODELS
 from rpca_cli.phrases import spreadsheet_text
 from rpca_cli.reading import Options, Table
+from rpca_cli.reading.labels import Labels
 
 KEY = "rpca fit"
+_HASHED_AT_ONCE = 50_000
 
 
 def notes(table: Table, options: Options, model: Any) -> dict[str, Any]:
@@ -46,14 +49,19 @@ def frame_of(kept: dict[str, Any]) -> Standardized:
 
 def digests(table: Table) -> dict[str, str]:
     """Hashes of the names that a table takes from the user's file, which no check can recompute."""
-    columns, labels = ([*map(spreadsheet_text, s or ())] for s in (table.columns, table.labels))
-    numbers = table.numbers(np.arange(table.X.shape[0])).astype("<i8").tobytes()
-    names = {
-        "center.csv": json.dumps(columns).encode(),
-        "scores.csv": json.dumps(labels).encode() + numbers,
-        "outliers.csv": b"pixels" if table.frame_shape else b"columns",
+    rows = hashlib.sha256(b"[")  # of the labels as a JSON list, and then the rows' numbers
+    labels = table.labels or ()
+    for start in range(0, len(labels), _HASHED_AT_ONCE):
+        some = [*map(spreadsheet_text, labels[start : start + _HASHED_AT_ONCE])]
+        rows.update((", " * bool(start) + json.dumps(some)[1:-1]).encode())
+    rows.update(b"]")
+    rows.update(table.numbers(np.arange(table.X.shape[0])).astype("<i8", copy=False))
+    columns = json.dumps([*map(spreadsheet_text, table.columns)]).encode()
+    return {
+        "center.csv": hashlib.sha256(columns).hexdigest(),
+        "scores.csv": rows.hexdigest(),
+        "outliers.csv": hashlib.sha256(b"pixels" if table.frame_shape else b"columns").hexdigest(),
     }
-    return {file: hashlib.sha256(text).hexdigest() for file, text in names.items()}
 
 
 def rebuilt(folder: Path, kept: dict[str, Any], X: Any, solution: Solution) -> Any:
@@ -96,7 +104,8 @@ def named_table(folder: Path, X: Any) -> Table:
         labelled = next(lines, [])[1] == "label"
         numbers = np.fromiter((line[0] for line in lines), np.int64)
         if len(numbers) == n:
-            labels = [line[1] for line in csv_lines(folder / "scores.csv") if labelled][1:]
+            lines = islice(csv_lines(folder / "scores.csv"), 1, None if labelled else 1)
+            labels = Labels.of(line[1] for line in lines)
             table.kept, table.labels = numbers - 1, labels or None
     if "column_1" not in next(csv_lines(folder / "outliers.csv"), ["column_1"]):
         table.frame_shape = 1, p  # no column is blamed for an image

@@ -23,8 +23,8 @@ def write_rows(folder: Path, findings: Findings, blocks: Iterable[Block]) -> Non
     table = findings.table
     names = pa.array(map(spreadsheet_text, table.columns), pa.string())
     with (folder / "scores.csv").open("wb") as every, (folder / "outliers.csv").open("wb") as some:
-        for file in every, some:
-            file.write(b"" if _is_ascii(table) else codecs.BOM_UTF8)
+        for file in () if _is_ascii(table) else (every, some):
+            file.write(codecs.BOM_UTF8)
         for block in blocks:
             findings.add(block)
             described = pa.table(_identity(table, block.rows) | _distances(block))
@@ -71,9 +71,10 @@ def _write(path: Path, table: Table, leading: dict[str, Sequence[Any]], matrix: 
 
 
 def _identity(table: Table, rows: Any) -> dict[str, Any]:
+    """The numbers and labels of some consecutive rows."""
     identity = {"row": table.numbers(rows)}
     if table.labels:
-        identity["label"] = [spreadsheet_text(table.labels[i]) for i in rows]
+        identity["label"] = [*map(spreadsheet_text, table.labels[rows[0] : rows[-1] + 1])]
     return identity
 
 

@@ -44,6 +44,11 @@ class Bar:
                 self._display.remove_task(task)
             self._display.add_task(stage, total=None, detail="")
 
+    def following(self, stage: str) -> Callable[[float | None, str], None]:
+        """Start a stage, and return what its work calls with the share done and a few words."""
+        self.begin(stage)
+        return self._show
+
     def rename(self, stage: str) -> None:
         """Call the present stage something else."""
         for task in self._display.task_ids if self._display is not None else ():
@@ -51,6 +56,9 @@ class Bar:
 
     def advance(self, share: float | None, detail: str) -> None:
         """Show that this share of the stage is done, if that is known."""
+        self._show(share, detail)
+
+    def _show(self, share: float | None, detail: str) -> None:
         if self._display is not None:
             # Never quite full, or the clock would stop.
             known = {} if share is None else {"total": 1.001, "completed": share}

@@ -140,7 +140,7 @@ REFUSED = {
     "data.csv --out data.csv/out": "cannot write to",
     "data.csv --example iris": "not allowed with",
     "--example iris --exclude a": "reads no file",
-    "data.csv --stream": "needs a .npy or Parquet",
+    "data.csv --stream --transpose": "needs a .npy or Parquet",
 }
 
 

@@ -4,6 +4,7 @@
 
 import gzip
 import io
+import itertools
 import pickle
 import re
 import sys
@@ -238,13 +239,20 @@ def test_standard_input(monkeypatch, form):
 
 
 def test_size_limits(saved, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_CELLS", 8)
-    with pytest.raises(ValueError, match="limit of 8 cells by line 3"):
-        saved(CLEAN)
+    monkeypatch.setattr(grid, "MAX_CELLS", 500)
+    with pytest.raises(ValueError, match="limit of 500 cells by line 6"):
+        saved("1," * 99 + "1\n" * 9)
+    monkeypatch.undo()
     monkeypatch.setattr(formats, "MAX_TEXT_BYTES", 1000)
-    for content in "1,2\n" * 300, gzip.compress(b"1,2\n" * 300), workbook(data=ROWS):
+    text = "1,2\n" * 300
+    packed = gzip.compress(text.encode())
+    for content, options in (packed, {}), (workbook(data=ROWS), {}), (text, {"transpose": True}):
         with pytest.raises(ValueError, match="over the limit"):
-            saved(content)
+            saved(content, **options)
+    assert not saved(text).in_memory
+    for content, stream in itertools.product([text, packed], [True, False]):
+        table = saved(content, stream=stream)
+        assert (table.X.shape, table.in_memory) == ((300, 2), not stream)
     monkeypatch.setattr(on_disk, "MAX_ARRAY_BYTES", 100)
     with pytest.raises(ValueError, match="23 x 4 array in memory is over the limit"):
         saved(written(np.savez, X=X))

@@ -6,10 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rpca_cli.phrases import counted, listed, quoted
-from rpca_cli.reading.cells.dressing import undress
+from rpca_cli.reading.cells.dressing import Lost, undress
 from rpca_cli.reading.cells.grid import Grid
 from rpca_cli.reading.cells.layout import Layout
-from rpca_cli.reading.cells.numbers import Kind, Mark, decimal_mark, matches, settle
+from rpca_cli.reading.cells.numbers import (
+    Kind,
+    Mark,
+    decimal_mark,
+    down_columns,
+    matches,
+    settle,
+)
 from rpca_cli.reading.cells.rows import Rows
 from rpca_cli.reading.cells.titles import find_titles
 from rpca_cli.reading.columns import Columns, as_argument, tabulate
@@ -23,21 +30,30 @@ _MOVED_CELLS = 100_000
 
 def interpret(grid: Grid, options: Options, form: str) -> Table:
     """The table in a grid. What cannot be read is an error that names its line and column."""
-    lost = {} if options.is_first_edition else undress(grid)
-    rows = Rows(grid, options.decimal)
-    layout = Layout(rows, options)
-    titles = find_titles(rows, layout.header, layout.body)
-    columns = CellColumns(grid, layout.body, titles, options, form, lost)
-    columns.has_row_names = layout.header is not None and not columns.titles[0]
+    columns, layout = lay_out(grid, options, form)
     table = tabulate(columns, options)
     table.notes[:0], table.doubts[:0] = layout.notes, layout.doubts
     return table
+
+
+def lay_out(
+    grid: Grid, options: Options, form: str, *, has_top: bool = True, has_end: bool = True
+) -> tuple["CellColumns", Layout]:
+    """The columns of a grid, which may be a section of a file, and what its rows are."""
+    lost = {} if options.is_first_edition else undress(grid)
+    rows = Rows(grid, options.decimal)
+    layout = Layout(rows, options, has_top=has_top, has_end=has_end)
+    titles = find_titles(rows, layout.header, layout.body)
+    columns = CellColumns(grid, layout.body, titles, options, form, lost)
+    columns.has_row_names = layout.header is not None and not columns.titles[0]
+    return columns, layout
 
 
 class CellColumns(Columns):
     """Those rows of a grid. ``lost`` is what `undress` has taken from each of its columns."""
 
     is_typed = False
+    decimal: str | None = None  # the mark that `fill` has found
 
     def __init__(
         self,
@@ -46,13 +62,13 @@ class CellColumns(Columns):
         titles: list[str],
         options: Options,
         form: str,
-        lost: dict[int, str],
+        lost: dict[int, Lost],
     ) -> None:
         self._grid, self._body, self._options, self._lost = grid, body, options, lost
         is_run = body[-1] - body[0] + 1 == len(body)
         self._rows: Any = slice(body[0], body[-1] + 1) if is_run else body  # a slice copies nothing
         self._kind = grid.cells.kind[self._rows]
-        self._most = self._kind.max(axis=0)
+        self._most = down_columns(np.maximum, self._kind)
         # Columns with neither name nor content come from stray separators, and are not counted.
         self._places = [j for j, title in enumerate(titles) if title or self._most[j]]
         self._doubts: dict[int, str] = {}
@@ -81,8 +97,12 @@ class CellColumns(Columns):
         settle(values, marks, "." if is_read_by_point else decimal_mark(self._grid.cells.mark))
         return np.asarray(values, float)
 
-    def texts(self, column: int) -> list[str]:
-        return list(self._grid.column(self._places[column], self._body).to_pylist())
+    def texts(self, column: int, most: int | None = None) -> Any:
+        return self._grid.column(self._places[column], self._body[:most])
+
+    def unit(self, column: int) -> str:
+        """The unit or currency that has been taken off a column's numbers."""
+        return self._lost.get(self._places[column], Lost("", [])).unit
 
     def fill(self, table: Table, chosen: list[int]) -> None:
         places = [self._places[k] for k in chosen]
@@ -91,7 +111,7 @@ class CellColumns(Columns):
             kind, marks = kind.take(places, axis=1), marks.take(places, axis=1)
         table.lines = self._grid.lines[self._body] if self._grid.has_lines else None
         self._refuse_words(table, places, kind)
-        decimal = self._decimal_mark(table, places, marks)
+        decimal = self.decimal = self._decimal_mark(table, places, marks)
         X = self._take_values(places)
         settle(X, marks, decimal)
         for number in self._options.na_numbers:
@@ -181,7 +201,8 @@ class CellColumns(Columns):
                     f"{place}: {text} is ambiguous, as its mark may be decimal or part the "
                     "thousands, and no other cell tells. Give --decimal point or --decimal comma."
                 )
-        elif (wrong := marks == (Mark.POINT if decimal == "," else Mark.COMMA)).any():
+            return "." if marks.any() else None
+        if (wrong := marks == (Mark.POINT if decimal == "," else Mark.COMMA)).any():
             place, text, exclude = self._first(table, places, wrong)
             raise ValueError(
                 f"{place}: {text} cannot be read with a decimal "

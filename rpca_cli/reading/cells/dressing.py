@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from rpca_cli.phrases import quoted
 from rpca_cli.reading.cells.grid import Grid
-from rpca_cli.reading.cells.numbers import GAPS, Kind, classify, matches
+from rpca_cli.reading.cells.numbers import GAPS, Kind, classify, down_columns, matches
 
 _CURRENCY_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|Rs|kr"
 _NAME_ROWS = 20
@@ -37,6 +37,17 @@ class Dressed(NamedTuple):
     manner: str
 
 
+class Lost(NamedTuple):
+    """What has been taken off the numbers of a column."""
+
+    unit: str
+    manners: list[str]
+
+    def __str__(self) -> str:
+        unit = "per cent" if self.unit == "%" else self.unit
+        return ", ".join([f"in {unit}", *self.manners] if unit else self.manners)
+
+
 def undressed(text: str) -> Dressed | None:
     """The number in a cell, if all else in it is a sign, and a currency or a unit."""
     narrow = text if text.isascii() else "".join(map(_narrow, text))
@@ -58,7 +69,7 @@ def undressed(text: str) -> Dressed | None:
     return Dressed("-" * minuses + digits.lower().replace("d", "e"), before or after, manner)
 
 
-def undress(grid: Grid) -> dict[int, str]:
+def undress(grid: Grid) -> dict[int, Lost]:
     """Make numbers of the cells whose column bears it out. Returns what each column has lost."""
     lost = {}
     kind = grid.cells.kind
@@ -85,21 +96,21 @@ def _with_likely_cells(grid: Grid) -> list[int]:
     """The columns that have words, other than just names over plain numbers."""
     top = min(grid.shape[0], _NAME_ROWS)
     is_word = grid.cells.kind[:top] > Kind.NUMBER
-    found = grid.cells.kind[top:].max(axis=0, initial=0) > Kind.NUMBER
+    found = down_columns(np.logical_or, grid.cells.kind[top:] > Kind.NUMBER)
     names = pa.array([text for i in range(top) for text in grid.row(i)]).filter(is_word.ravel())
     found[np.nonzero(is_word)[1][matches(names, _LIKELY)]] = True
     return list(np.flatnonzero(found).tolist())
 
 
-def _undress_column(grid: Grid, j: int, cells: dict[int, Dressed], n_words: int) -> str:
+def _undress_column(grid: Grid, j: int, cells: dict[int, Dressed], n_words: int) -> Lost | None:
     kind, value, mark = (part[:, j] for part in grid.cells)
     bare = np.flatnonzero((kind == Kind.NUMBER) & (value != 0)).tolist()
     if n_words > len(cells) + np.count_nonzero(kind == Kind.NUMBER) + 3:  # a column of text
-        return ""
+        return None
     units = Counter(dressed.unit for dressed in cells.values())
     if _are_codes(cells, set(units)):
         kind[list(cells)] = Kind.WORD
-        return ""
+        return None
     units[""] += len(bare)
     unit = units.most_common(1)[0][0]
     cells = {i: dressed for i, dressed in cells.items() if dressed.unit == unit}
@@ -112,7 +123,7 @@ def _undress_column(grid: Grid, j: int, cells: dict[int, Dressed], n_words: int)
         fault = f"the number lacks the {quoted(unit)} of the rest of its column. Correct it"
         grid.faults |= {(i, j): fault for i in bare}
     manners = sorted({dressed.manner for dressed in cells.values()} - {""})
-    return ", ".join([f"in {'per cent' if unit == '%' else unit}"] * bool(unit) + manners)
+    return Lost(unit, manners) if unit or manners else None
 
 
 def _are_codes(cells: dict[int, Dressed], endings: set[str]) -> bool:

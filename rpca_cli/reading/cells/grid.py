@@ -1,5 +1,6 @@
 """The cells of a text file or a sheet, before anything is known about their meaning."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -11,14 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rpca_cli.reading.cells.numbers import Cells, Kind, Mark, classify
+from rpca_cli.reading.cells.numbers import Cells, Kind, Mark, classify, down_columns
 from rpca_cli.reading.table import MAX_CELLS
 
 PADDING = " \t\r\n\0\u00a0\u202f\u3000\u200b\ufeff"
+_THREADS = 2
 _MOST_KEPT_APART = 32  # columns of text; a block with more is kept whole
 
 
-@dataclass(frozen=True)
+@dataclass
 class Block:
     """Some rows of trimmed text."""
 
@@ -35,6 +37,13 @@ class Block:
         lines = np.array([line for line, _ in rows], np.int64)
         widths = np.array([len(fields) for _, fields in rows], np.int64)
         return cls(pc.utf8_trim(text, PADDING), lines, widths, is_stored)
+
+    def read(self, na: Sequence[str]) -> tuple["Block", Cells]:
+        """The block as it turns out to be, and what its cells hold, row after row."""
+        cells = classify(self.text, int(self.widths[-1]), na)
+        if self.is_stored is not None:
+            cells.mark[self.is_stored] = Mark.EITHER
+        return self, cells
 
     def column(self, column: int) -> Any:
         """The text of one column, empty where a row is too short."""
@@ -92,9 +101,16 @@ class Grid:
 
 
 def gather(
-    read: Callable[[], Iterable[Block]], na: Sequence[str], separator: str | None = None
+    read: Callable[[], Iterable[Block]],
+    na: Sequence[str],
+    separator: str | None = None,
+    n_bytes: int = 0,
 ) -> Grid:
-    """Build the grid from the blocks that ``read`` gives, stopping as soon as it is too large."""
+    """Build the grid from the blocks that ``read`` gives, stopping as soon as it is too large.
+
+    Short rows are padded, so that a small file can make a huge grid. One cell for each of the
+    file's ``n_bytes`` is never too much.
+    """
 
     def blocks() -> Iterator[Block]:
         return (block for block in read() if len(block.lines))
@@ -102,38 +118,41 @@ def gather(
     cells = Cells(np.zeros((0, 0), np.int8), np.zeros((0, 0)), np.zeros((0, 0), np.int8))
     lines, widths, starts = [], [], []
     held: list[Any] = []
-    coming = blocks()
-    with ThreadPoolExecutor(1) as splitter:  # Arrow splits one block while it reads another
-        pending = splitter.submit(next, coming, None)
-        while (block := pending.result()) is not None:
-            pending = splitter.submit(next, coming, None)
-            starts.append(len(cells.kind))
-            lines.append(block.lines)
-            widths.append(block.widths)
-            cells = _extended(cells, block, na)
-            held.append(block)
-            if len(held) > 3:
-                held[-3] = _words_of(held[-3], cells.kind[starts[-3] : starts[-2]])
+    for block, more in _classified(blocks(), na):
+        starts.append(len(cells.kind))
+        lines.append(block.lines)
+        widths.append(block.widths)
+        cells = _extended(cells, block, more, max(MAX_CELLS, n_bytes))
+        held.append(block)
+        if len(held) > 3:
+            rows = slice(starts[-3], starts[-2])
+            held[-3] = _words_of(held[-3], cells.kind[rows], cells.value[rows, 0])
     if not held:
         raise ValueError("there is no data in it")
     every_line, every_width = np.concatenate(lines), np.concatenate(widths)
     return Grid(cells, every_line, every_width, separator, blocks, held, np.array(starts))
 
 
-def _extended(cells: Cells, block: Block, na: Sequence[str]) -> Cells:
+def _classified(blocks: Iterator[Block], na: Sequence[str]) -> Iterator[tuple[Block, Cells]]:
+    """Each block with its cells, which other threads read while this one splits the next."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        jobs = (pool.submit(block.read, na) for block in blocks)
+        ahead = deque(islice(jobs, _THREADS + 1))
+        while ahead:
+            ahead.extend(islice(jobs, 1))
+            yield ahead.popleft().result()
+
+
+def _extended(cells: Cells, block: Block, more: Cells, most: int) -> Cells:
     """The cells with the block's below them."""
     n, width = cells.kind.shape
     widths = np.maximum.accumulate(np.maximum(block.widths, width))
-    too_many = widths * (n + 1 + np.arange(len(widths))) > MAX_CELLS
+    too_many = widths * (n + 1 + np.arange(len(widths))) > most
     if too_many.any():
         raise ValueError(
-            f"the table is over the limit of {MAX_CELLS:,} cells by line "
-            f"{block.lines[too_many.argmax()]}. Save it as .npy or Parquet, which are read in "
-            "pieces at any size."
+            f"the table is over the limit of {most:,} cells by line "
+            f"{block.lines[too_many.argmax()]}, if all its lines count as long as the longest."
         )
-    more = classify(block.text, int(block.widths[-1]), na)
-    if block.is_stored is not None:
-        more.mark[block.is_stored] = Mark.EITHER
     is_full = block.widths.min() == widths[-1]
     present = None if is_full else np.arange(widths[-1]) < block.widths[:, None]
     grown: list[Any] = []
@@ -153,7 +172,8 @@ def _extended(cells: Cells, block: Block, na: Sequence[str]) -> Cells:
     return Cells(*grown)
 
 
-def _words_of(block: Block, kind: NDArray[np.int8]) -> Block | dict[int, Any]:
-    """The columns of a block whose text is likely to be wanted: the first, and any with words."""
-    columns = {0, *np.flatnonzero(kind.max(axis=0) > Kind.NUMBER).tolist()}
+def _words_of(block: Block, kind: NDArray[np.int8], first: Any) -> Block | dict[int, Any]:
+    """The columns whose text is likely to be wanted: any with words, and a first one of IDs."""
+    columns = set(np.flatnonzero(down_columns(np.maximum, kind) > Kind.NUMBER).tolist())
+    columns |= {0} if np.array_equal(first, np.round(first)) else set()
     return block if len(columns) > _MOST_KEPT_APART else {j: block.column(j) for j in columns}

@@ -94,16 +94,18 @@ def refuse_second_table(rows: Rows, header: int | None, body: NDArray[np.intp]) 
     is_wordy = rows.words[body] > rows.numbers[body]
     if header is not None and rows.numbers[header]:
         is_wordy |= np.all(grid.cells.value[body] == grid.cells.value[header], axis=1)
-    for k in np.flatnonzero(is_wordy[1:-1])[:_MOST_ABOVE] + 1:
+    for k in np.flatnonzero(is_wordy)[:_MOST_ABOVE]:
         row, start = body[k], k
         while start > 1 and rows.has_only_words[body[start - 1]]:
             start -= 1
-        is_parted = is_break[start : k + 1].any()
-        covered = (grid.cells.kind[row] > Kind.NUMBER)[grid.cells.kind[body[k + 1]] == Kind.NUMBER]
-        if grid.row(row) == names and not is_parted:
+        is_parted, is_inner = is_break[start : k + 1].any(), 0 < k < len(body) - 1
+        if grid.row(row) == names and not (is_parted and is_inner):
             repeats.append(int(row))
-        elif grid.row(row) == names or (_are_names(rows, row) and (is_parted or covered.all())):
-            raise second_table(grid.lines[body[start - 1]], grid.lines[body[start]])
+        elif is_inner:
+            kind = grid.cells.kind
+            covers = np.all(kind[row, kind[body[k + 1]] == Kind.NUMBER] > Kind.NUMBER)
+            if grid.row(row) == names or (_are_names(rows, row) and (is_parted or covers)):
+                raise second_table(grid.lines[body[start - 1]], grid.lines[body[start]])
     return repeats
 
 

@@ -19,9 +19,13 @@ _SUBTOTAL = r"(?i)(.* )?(sub|grand )?-?totals?:?|sub-?total .*|zwischensumme|小
 
 
 class Layout:
-    """The row of names, if any, the rows of data, and a word on each row that is neither."""
+    """The row of names, if any, the rows of data, and a word on each row that is neither.
 
-    def __init__(self, rows: Rows, options: Options) -> None:
+    A section from the middle of a file has its names, but neither its top nor its end.
+    """
+
+    def __init__(self, rows: Rows, options: Options, *, has_top: bool, has_end: bool) -> None:
+        self._has_top, self._has_end = has_top, has_end
         self._rows, self._options, grid = rows, options, rows.grid
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self.header, self.doubts = find_header(rows, options)
@@ -29,7 +33,8 @@ class Layout:
         self._skip_top()
         wordy = self.body[rows.has_only_words[self.body]]
         self._skip(wordy[matches(grid.column(0, wordy), _COMMENT)], "remarks")
-        self._skip_last_remarks()
+        if has_end:
+            self._skip_last_remarks()
         if options.is_first_edition:
             if first_edition.ends_in_total(grid, self.body):
                 self._skip(self.body[-1:], "totals")
@@ -66,7 +71,7 @@ class Layout:
                 )
             # "12 kg" under the names is data with a fault, to be reported and not skipped as units.
             is_heading = is_heading & (rows.words > 0) & ~rows.has_dressed
-        top = self.body[np.logical_and.accumulate(is_heading[self.body])]
+        top = self.body[np.logical_and.accumulate(is_heading[self.body] & self._has_top)]
         self._skip(top, "above the table" if self.header is None else "units or more names")
 
     def _skip_last_remarks(self) -> None:
@@ -82,10 +87,11 @@ class Layout:
         """Rows of numbers that are no data. Where --lines ends on a row, the user has decided."""
         picked, lines = self._options.lines, self._rows.grid.lines
         if not any(last >= lines[self.body[-1]] for _, last in picked):
-            self._skip_summaries(self.body)
-            self._skip_last_remarks()
+            if self._has_end:
+                self._skip_summaries(self.body)
+                self._skip_last_remarks()
             self._doubt_subtotals()
-        if not any(first == lines[self.body[0]] for first, _ in picked):
+        if self._has_top and not any(first == lines[self.body[0]] for first, _ in picked):
             if self.header is not None:
                 self._skip_numbers_under_names()
             self._skip_summaries(self.body[::-1])
@@ -100,7 +106,7 @@ class Layout:
         labels = [" ".join(rows.words_in(i)) for i in last]
         sample = rows.values(rows.sample(body[: max(len(body) // 2, len(body) - len(last))]))
         end = End(rows.values(last), labels, is_apart, sample, rows.column_of(body), len(body))
-        count, evidence = of_summaries(end)
+        count, evidence = of_summaries(end, is_section=not (self._has_top and self._has_end))
         some, kept = sorted(body[len(body) - count :]), np.sort(body[: len(body) - count])
         if evidence == Evidence.SURE:
             keep = self._flag(np.sort(body))
@@ -125,7 +131,7 @@ class Layout:
     def _doubt_subtotals(self) -> None:
         grid, inner = self._rows.grid, self.body[1:-1]
         for j in np.flatnonzero(~self._rows.numeric)[:2]:
-            wordy = inner[grid.cells.kind[inner, j] == Kind.WORD]
+            wordy = inner[grid.cells.kind[:, j][inner] == Kind.WORD]
             found = wordy[matches(grid.column(j, wordy), _SUBTOTAL)]
             if 1 < len(found) <= len(inner) / 2:
                 self.doubts.append(
@@ -140,5 +146,8 @@ class Layout:
     def _flag(self, body: NDArray[np.intp]) -> str:
         """The flags that make just those rows the data."""
         lines = self._rows.grid.lines
+        last = lines[body[-1]] if self._has_end else ""
+        if not self._has_top:
+            return f"--lines 1:{last}"
         names = "" if self.header is None else f"--header {lines[self.header]} "
-        return f"{names}--lines {lines[body[0]]}:{lines[body[-1]]}"
+        return f"{names}--lines {lines[body[0]]}:{last}"

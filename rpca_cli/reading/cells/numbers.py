@@ -37,6 +37,7 @@ _ROUGH_CLASSES = {
     r"\p{Sc}": "$[:^ascii:]",
     r"\p{Nd}": "0-9[:^ascii:]",
 }
+_FOLDED = 32  # rows
 _ZERO, _NINE, _POINT, _COMMA = b"09.,"  # the signs and both marks come before the digits in ASCII
 
 
@@ -106,6 +107,15 @@ def by_patterns(text: Any) -> Cells:
         np.where(np.abs(point) < np.abs(comma), Mark.POINT_OR_THOUSANDS, Mark.COMMA_OR_THOUSANDS),
     )
     return Cells(kind, value, mark)
+
+
+def down_columns(extreme: np.ufunc, array: Any) -> Any:
+    """``extreme.reduce(array)``, which NumPy finds many times as fast along longer rows."""
+    n, p = len(array) // _FOLDED * _FOLDED, array.shape[1]
+    if n and array.flags.c_contiguous:
+        folded = extreme.reduce(array[:n].reshape(-1, _FOLDED * p))
+        array = np.vstack([folded.reshape(-1, p), array[n:]])
+    return extreme.reduce(array)
 
 
 def decimal_mark(marks: NDArray[np.int8]) -> str | None:

@@ -98,5 +98,5 @@ class Rows:
 
 
 def _count(flags: NDArray[np.bool_], axis: int) -> NDArray[np.int32]:
-    counts: NDArray[np.int32] = flags.sum(axis=axis, dtype=np.int32)
+    counts: NDArray[np.int32] = np.einsum(flags, [0, 1], [1 - axis], dtype=np.int32)  # 3x `sum`
     return counts

@@ -4,7 +4,9 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import re
+import tempfile
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +14,8 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from rpca_cli.phrases import listed
+from rpca_cli.phrases import listed, size
+from rpca_cli.reading import progress
 from rpca_cli.reading.formats import arff, arrays, arrow, matlab
 from rpca_cli.reading.formats.delimited import read_delimited
 from rpca_cli.reading.table import MAX_TEXT_BYTES, Options, Table, refuse_if_larger
@@ -26,6 +29,8 @@ _PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _AS_CSV = "Save the table as CSV"
+_ANY_LENGTH = "Give --stream to read it in pieces, or --no-stream to load it all the same."
+_SMALLER = "Save it as CSV or Parquet, which are read in pieces at any size."
 _NOT_READ = {
     rb"\x89HDF|.{512}\x89HDF": "an HDF5 file. Save the array as .npy or Parquet",
     rb"CDF[\x01\x02\x05]": "a netCDF file. Save the array as .npy or Parquet",
@@ -58,6 +63,11 @@ _TEXT_NOT_READ = {
 
 def read_any(file: IO[bytes], path: Path | None, options: Options, layer: int = 0) -> Table:
     """The table in a file that can seek. ``path`` is None if it is not on disk as it stands."""
+
+    def whole(reader: Callable[[IO[bytes], Options], Table]) -> Table:
+        refuse_if_larger(length, MAX_TEXT_BYTES, "in its format, it", _SMALLER)
+        return reader(file, options)
+
     start = file.read(_START)
     length = file.seek(0, io.SEEK_END)
     file.seek(0)
@@ -68,7 +78,7 @@ def read_any(file: IO[bytes], path: Path | None, options: Options, layer: int = 
     for signs, unpack in _PACKED.items():
         if re.match(signs, start):
             with unpack(file) as packed:
-                return read_any(taken(packed), None, options, layer + 1)
+                return read_stream(packed, options, layer + 1)
     if start.startswith(b"\x93NUMPY"):
         return arrays.read_npy(file, path, options)
     if start.startswith(b"PAR1\x15"):
@@ -81,29 +91,33 @@ def read_any(file: IO[bytes], path: Path | None, options: Options, layer: int = 
     if is_old_mat or start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         return matlab.read_mat(file, options)
     _refuse_named(start, _NOT_READ)
-    refuse_if_larger(length, MAX_TEXT_BYTES, "as text or a workbook, it")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         from rpca_cli.reading.formats.xls import read_xls
 
-        return read_xls(file, options)
+        return whole(read_xls)
     if not options.is_first_edition:
         start = start.removeprefix(b"\xef\xbb\xbf")
         _refuse_named(start, _TEXT_NOT_READ)
         if re.search(arff.SIGNS, start):
-            return arff.read_arff(file, options)
+            return whole(arff.read_arff)
         if re.search(matlab.SIGNS_OF_OCTAVE, start):
-            return matlab.read_octave(file, options)
-    return read_delimited(file, options)
+            return whole(matlab.read_octave)
+    in_pieces = length > MAX_TEXT_BYTES if options.stream is None else options.stream
+    if in_pieces and options.transpose:
+        refuse_if_larger(length, MAX_TEXT_BYTES, "to be transposed, it", "Give --no-stream.")
+    return read_delimited(file, length, options, in_pieces=in_pieces and not options.transpose)
 
 
-def taken(stream: IO[bytes]) -> IO[bytes]:
-    """All of a stream whose length is not known beforehand."""
-    data = io.BytesIO()
-    while part := stream.read(1 << 22):
-        refuse_if_larger(data.tell() + len(part), MAX_TEXT_BYTES, "its content")
-        data.write(part)
-    data.seek(0)
-    return data
+def read_stream(stream: IO[bytes], options: Options, layer: int = 0) -> Table:
+    """The table in a stream that cannot seek. It may have no end, so its length has a limit."""
+    limit = MAX_TEXT_BYTES if options.stream is None else math.inf
+    with tempfile.TemporaryFile() if options.stream else io.BytesIO() as copy:
+        while part := stream.read(1 << 22):
+            refuse_if_larger(copy.tell() + len(part), limit, "its content", _ANY_LENGTH)
+            copy.write(part)
+            progress.tell(None, size(copy.tell()))
+        copy.seek(0)
+        return read_any(copy, None, options, layer)
 
 
 def _refuse_named(start: bytes, formats: dict[bytes, str]) -> None:
@@ -119,7 +133,7 @@ def _read_archive(file: IO[bytes], options: Options, layer: int) -> Table:
             return arrays.read_npz(archive, file, options)
         if "xl/workbook.xml" in names:
             unpacked = sum(member.file_size for member in archive.infolist())
-            refuse_if_larger(unpacked, MAX_TEXT_BYTES, "unpacked, it")
+            refuse_if_larger(unpacked, MAX_TEXT_BYTES, "unpacked, it", _SMALLER)
             from rpca_cli.reading.formats.xlsx import read_xlsx  # openpyxl is slow to import
 
             return read_xlsx(archive, file, options)
@@ -130,4 +144,4 @@ def _read_archive(file: IO[bytes], options: Options, layer: int) -> Table:
         if len(names) != 1:
             raise ValueError(f"it is an archive of {listed(names) or 'nothing'}. Unpack it first.")
         with archive.open(names[0]) as packed:
-            return read_any(taken(packed), None, options, layer + 1)
+            return read_stream(packed, options, layer + 1)

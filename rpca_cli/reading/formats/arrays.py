@@ -10,8 +10,10 @@ import scipy.sparse
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from certificates.data.sources import dense
 from rpca_cli.phrases import listed, quoted
 from rpca_cli.reading.columns import Columns, tabulate
+from rpca_cli.reading.labels import Labels
 from rpca_cli.reading.on_disk import NpyRows, is_marked, stays_on_disk
 from rpca_cli.reading.table import MAX_ARRAY_BYTES, STREAM_BYTES, Options, Table, refuse_if_larger
 
@@ -88,8 +90,10 @@ class _ArrayColumns(Columns):
     def values(self, column: int) -> NDArray[np.float64]:
         return self._floats(self._rows[:, column])
 
-    def texts(self, column: int) -> list[str]:
-        return [f"{value:.15g}" for value in self._rows[:, column]]
+    def texts(self, column: int, most: int | None = None) -> Any:
+        rows = np.load(self._rows, mmap_mode="r") if isinstance(self._rows, Path) else self._rows
+        values = dense(rows.reshape(_flat(self._shape))[:most, [column]])[:, 0]
+        return Labels.of(f"{value:.15g}" for value in values).text
 
     def fill(self, table: Table, chosen: list[int]) -> None:
         rows, options = self._rows, self._options

@@ -12,10 +12,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rpca_cli.phrases import counted, quoted
+from rpca_cli.reading import progress
 from rpca_cli.reading.cells.columns import CellColumns
 from rpca_cli.reading.cells.dressing import undress
 from rpca_cli.reading.cells.grid import PADDING, Block, gather
 from rpca_cli.reading.columns import Columns, tabulate
+from rpca_cli.reading.labels import Labels
 from rpca_cli.reading.on_disk import (
     ParquetRows,
     as_floats,
@@ -26,7 +28,7 @@ from rpca_cli.reading.on_disk import (
 from rpca_cli.reading.table import Options, Table
 
 _FIRST_ROWS, _FIRST_CELLS = 10_000, 2_000_000  # at most, from which a column's use is judged
-_MOST_VALUES = 1_000_000  # of one column, for the same
+_MOST_VALUES = 200_000  # of one column, for the same
 
 Batches = Callable[[list[str], int], Iterator[Any]]  # of those columns, and of so many rows
 
@@ -123,9 +125,12 @@ class _ArrowColumns(Columns):
             return self._as_cells(column, rows.column(0)).values(0)
         return as_floats(rows, self._options)[:, 0]
 
-    def texts(self, column: int) -> list[str]:
-        cells = self._read(column).column(0).to_pylist()
-        return ["" if cell is None else str(cell) for cell in cells]
+    def texts(self, column: int, most: int | None = None) -> Any:
+        cells = self._read(column, most or np.inf).column(0)
+        if _is_text(cells.type) or pa.types.is_integer(cells.type):
+            return cells.cast(pa.large_string()).fill_null("").combine_chunks()
+        found = (cell for chunk in cells[:most].chunks for cell in chunk.to_pylist())
+        return Labels.of("" if cell is None else str(cell) for cell in found).text
 
     def fill(self, table: Table, chosen: list[int]) -> None:
         stored, types, options = self._schema.names, self._schema.types, self._options
@@ -145,6 +150,7 @@ class _ArrowColumns(Columns):
         names, row = [stored[j] for j in chosen if j not in texts], 0
         for batch in self._batches(names, 1 + _FIRST_CELLS // len(names)) if names else ():
             table.X[row : (row := row + len(batch)), is_typed] = as_floats(batch, options)
+            progress.tell(row / self._n, f"{row:,} of {self._n:,} rows")
         if names and row != self._n:
             raise ValueError(f"it is damaged: it should have {self._n:,} rows, and has {row:,}")
         for k in np.flatnonzero(~is_typed):

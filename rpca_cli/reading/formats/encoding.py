@@ -18,7 +18,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "mac_roman"]
-_CHUNK = 1 << 22
+_CHUNK = 1 << 18
 _SAMPLE = 200_000  # bytes from which a code page is guessed
 # A cell that is a number, and not in ASCII: a true minus, full-width forms, a no-break space, €.
 _WIDE_NUMBER = re.compile(

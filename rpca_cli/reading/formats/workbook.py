@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from rpca_cli.phrases import counted, listed, quoted, ranges
+from rpca_cli.reading import progress
 from rpca_cli.reading.cells.columns import interpret
 from rpca_cli.reading.cells.grid import Block, gather
 from rpca_cli.reading.cells.numbers import is_number
 from rpca_cli.reading.table import Options, Table
 
-_BLOCK_CELLS = 200_000  # held as Python's objects at one time
+_BLOCK_CELLS = 50_000  # held as Python's objects at one time
 
 
 @dataclass
@@ -112,6 +113,7 @@ def _blocks(sheet: Sheet, unseen: Unseen, options: Options) -> Iterator[Block]:
         rows.append((line, list(map(_text, cells))))
         is_stored += (type(cell) in (int, float) for cell in cells)
         if len(is_stored) > _BLOCK_CELLS:
+            progress.tell(None, counted(line, "row"))
             yield Block.of(rows, np.array(is_stored, bool))
             rows, is_stored = [], []
     yield Block.of(rows, np.array(is_stored, bool))
