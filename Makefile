@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test deep lint benchmark
+.PHONY: demo test deep lowest lint benchmark
 
 demo: .venv/.core
 	rm -rf .venv/demo
@@ -14,6 +14,13 @@ test: .venv/.test
 
 deep: .venv/.test
 	$(BIN)/pytest -q -n auto --hypothesis-profile=deep
+
+# The tests, with the oldest release of each dependency that pyproject.toml allows.
+lowest: .venv/.core
+	$(BIN)/pip install -q uv
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(BIN)/uv pip install -q --python .venv/lowest --resolution lowest-direct -e '.[test]'
+	.venv/lowest/bin/pytest -q -n auto
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

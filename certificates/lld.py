@@ -53,6 +53,8 @@ class LLD(Decomposition):
         play = allowed / singular_values[kept].min(initial=math.inf)
         leverage = float(row_norms(left[:, kept]).max()) ** 2
         return (
-            Check("leverage", leverage, (self.gamma + math.sqrt(2 * play)) ** 2, "about γ²"),
-            Check("rank", int(kept.sum()), (math.sqrt(n) * self.gamma + play) ** 2, "about nγ²"),
+            Check("leverage", leverage, (self.gamma + math.sqrt(2 * play)) ** 2, "about gamma^2"),
+            Check(
+                "rank", int(kept.sum()), (math.sqrt(n) * self.gamma + play) ** 2, "about n gamma^2"
+            ),
         )

@@ -124,7 +124,7 @@ class MDR(Problem[MDRSolution]):
         checks = (
             Check("feasibility", float(infeasibility), FEASIBILITY),
             Check("dual sign", negative, tol),
-            Check("rounding ratio", largest(*losses, 0), 1 - GUARANTEED_RATIO, "1 − ‖Xv‖₁/upper"),
+            Check("rounding ratio", largest(*losses, 0), 1 - GUARANTEED_RATIO, "1 - |Xv|_1/upper"),
             Check("stated ratio", largest(*((stated - ratios) * uppers / scales), 0), tol),
         )
         repaired = replace(solution, components=W, factor=R, dual=y, ratios=ratios)

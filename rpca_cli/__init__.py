@@ -13,13 +13,13 @@ from rpca_cli.terminal import console
 __all__ = ["main"]
 
 
+@console.any_text_tolerated()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0 it holds, 1 it does not, 2 bad input.
 
     >>> main(["check", "absent.npz"])
     2
     """
-    console.tolerate_any_text()
     try:
         arguments = parser().parse_args(argv)
     except SystemExit as stop:  # argparse has printed the help, or what was wrong

@@ -1,5 +1,8 @@
 """Small pieces of wording, and the escapes that keep users' text as text."""
 
+import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Collection, Sequence
 
@@ -34,6 +37,13 @@ def shortened(text: str, width: int = 40) -> str:
 def quoted(text: str) -> str:
     """A user's text as it stands in a message."""
     return f"'{shortened(text)}'"
+
+
+def command_line(words: Sequence[str]) -> str:
+    """The words as this system's shell takes them. cmd.exe would keep single quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w.:/\\-]+", word) else f'"{word}"' for word in words)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,7 +1,11 @@
 """``rpca fit``: read a table, fit an estimator, and save and tell what it found."""
 
+import os
+import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +41,11 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
         require_suitable(table, arguments.model)
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
         model = _estimator(arguments, settings | {"callback": watch})
-        with spread(table.X, arguments.scheduler) as X, on_ctrl_c(watch.on_interrupt):
+        with (
+            spread(table.X, arguments.scheduler) as X,
+            on_ctrl_c(watch.on_interrupt),
+            _memory_explained(table),
+        ):
             bar.begin("Solving")
             _fit(model, X, table)
             watch.has_answer = True
@@ -101,6 +109,23 @@ def _require_streaming(table: Table, arguments: Namespace) -> None:
             )
 
 
+@contextmanager
+def _memory_explained(table: Table) -> Iterator[None]:
+    """Say how much the whole fit needs, and not only the array that was one too many."""
+    try:
+        yield
+    except MemoryError:
+        if not table.in_memory:
+            raise
+        n, p = table.X.shape
+        streaming = ", ".join(name for name, model in models.MODELS.items() if model.streams)
+        raise MemoryError(
+            f"A fit of {n:,} x {p:,} numbers needs about {size(_COPIES * table.X.nbytes)} beside "
+            "the program itself. Free some memory, use fewer --columns or --lines, or give "
+            f"--stream with a --model that reads in pieces: {streaming}."
+        ) from None
+
+
 def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
     if arguments.exact:
         settings["solver"] = models.solver(arguments)
@@ -135,6 +160,7 @@ def _save(draft: Path, summary: Summary, X: Any, options: Options, bar: Bar) -> 
 def _report(draft: Path, summary: Summary) -> None:
     """The report only shows the fit, so whatever goes wrong with it must not lose that."""
     try:
+        _import_matplotlib()
         from rpca_cli.results.report import write_report
 
         write_report(draft, summary)
@@ -144,3 +170,15 @@ def _report(draft: Path, summary: Summary) -> None:
         warnings.warn(
             f"the fit is saved, but report.html could not be made ({cause})", stacklevel=1
         )
+
+
+def _import_matplotlib() -> None:
+    """Its import fails if MPLBACKEND names a backend that is not installed. We need none."""
+    if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", "")):
+        return
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend  # for a caller who goes on to plot

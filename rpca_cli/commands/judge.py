@@ -24,10 +24,8 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
     tol = settings.get("tol", USUAL_TOL)
     settings["tol"] = tol / 10  # or our own gap could leave the verdict undecided
     with Bar() as bar:
-        bar.begin("Reading")
-        table = read(
-            arguments.file, Options.among(vars(arguments) | {"stream": False}), bar.advance
-        )
+        options = Options.among(vars(arguments) | {"stream": False})
+        table = read(arguments.file, options, bar.following("Reading"))
         answer = _read_answer(arguments, table)
         _restore_empty_columns(table, answer)
         require_suitable(table, arguments.model)

@@ -5,6 +5,7 @@ A reader in `formats` yields typed columns, by way of `cells` if the file is tex
 standard input works for all of them.
 """
 
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -28,9 +29,12 @@ def read(source: str, options: Options, listener: progress.Listener | None = Non
     try:
         with progress.told_to(listener):
             table = _finished(_open(source, options), options)
-    except MemoryError:
-        raise MemoryError(_too_large(source, name)) from None
     except Exception as error:
+        # A thread that cannot be started has found no room for its stack.
+        if isinstance(error, MemoryError) or re.search(
+            "(start new|launch worker) thread", str(error)
+        ):
+            raise MemoryError(_too_large(source, name)) from None
         raise ValueError(f"{name}: {_cause(error)}") from error
     table.name = name if source == "-" else printable(Path(source).absolute().name)
     return table

@@ -5,7 +5,6 @@ import os
 import re
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,8 +42,9 @@ def claim(folder: Path, *, overwrite: bool, source: str | None) -> None:
             raise ValueError(f"{path} is a folder, where a result would go. Give another --out.")
         if source and path.exists() and os.path.exists(source) and path.samefile(source):
             raise ValueError(f"the results would replace the data, {path}. Give another --out.")
-    try:
-        tempfile.TemporaryFile(dir=_nearest(folder)).close()
+    try:  # not by `tempfile`, which on Windows tries names without end in an unwritable folder
+        (probe := _draft(folder)).mkdir()
+        probe.rmdir()
     except OSError as error:
         raise ValueError(
             f"cannot write to {folder}: {error.strerror}. Give another --out."
@@ -54,7 +54,7 @@ def claim(folder: Path, *, overwrite: bool, source: str | None) -> None:
 @contextmanager
 def filling(folder: Path, *, overwrite: bool) -> Iterator[Path]:
     """A hidden folder to write in, whose files take their places only if all were written."""
-    draft = _nearest(folder) / f".rpca-{secrets.token_hex(8)}.partial"
+    draft = _draft(folder)
     try:
         draft.mkdir()
         yield draft
@@ -71,6 +71,10 @@ def filling(folder: Path, *, overwrite: bool) -> Iterator[Path]:
         raise ValueError(f"cannot write to {folder}: {error.strerror or error}") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _draft(folder: Path) -> Path:
+    return _nearest(folder) / f".rpca-{secrets.token_hex(8)}.partial"
 
 
 def _earlier(folder: Path, overwrite: bool) -> list[Path]:

@@ -1,16 +1,16 @@
 """A finished fit, told to programs (`facts`) and to people (`lines`, and the report's words)."""
 
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rpca_cli.phrases import counted, figure, quoted, ranges, shortened
+from rpca_cli.phrases import command_line, counted, figure, quoted, ranges, shortened
 from rpca_cli.reading import Table
 from rpca_cli.results.scored_rows import Findings, Outlier
 from rpca_cli.results.verdicts import bounds_text, certificate_facts, problem_text
+from rpca_cli.terminal.widths import aligned
 from rpca_fast.numerics.column_medians import array_medians
 
 _MOST_PRINTED = 10
@@ -55,8 +55,11 @@ class Summary:
             "Outliers": [self.outlier_line(), *self._worst_lines()],
         }
         if self.folder is not None:
+            report = self.folder / "report.html"
             sections["Saved"] = [
-                f"{self.folder / 'report.html'}, with the tables and the certificate beside it",
+                f"{report}, with the tables and the certificate beside it"
+                if report.exists()
+                else f"the tables and the certificate, in {self.folder}",
                 f"to re-check: {self.recheck(self.folder)}",
             ]
         return [
@@ -109,7 +112,7 @@ class Summary:
         words = ["rpca", "check", f"./{path}" if path.startswith("-") else path]
         if not self.table.in_memory:
             words += ["--data", self.source or ""]
-        return shlex.join(words)
+        return command_line(words)
 
     def name(self, outlier: Outlier) -> tuple[int, str]:
         """A flagged row's number and label."""
@@ -127,16 +130,8 @@ class Summary:
             cells.append(
                 [str(number), shortened(label, 24), times, outlier.kind, blame(outlier, 2)]
             )
-        shown = [j for j in range(len(cells[0])) if any(row[j] for row in cells[1:])]
-        widths = {j: max(len(row[j]) for row in cells) for j in shown}
-        lines = [
-            "  ".join(
-                row[j].rjust(w) if j in (0, 2) else row[j].ljust(w) for j, w in widths.items()
-            )
-            for row in cells
-        ]
         rest = len(self.findings.outliers) - len(worst)
-        return [line.rstrip() for line in lines] + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
+        return aligned(cells, right=(0, 2)) + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
 
 
 def fit_facts(table: Table, model: Any, findings: Findings) -> dict[str, Any]:

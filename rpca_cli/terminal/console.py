@@ -7,10 +7,10 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import IO, Any, NamedTuple
 
-from rpca_cli.phrases import printable
+from rpca_cli.terminal.widths import fitted
 
 _CHUNK = 100_000  # row numbers held as text at one time
 
@@ -44,7 +44,7 @@ def show(outcome: Outcome, *, as_json: bool) -> None:
     if as_json:
         write_json(outcome.facts, sys.stdout)
     else:
-        sys.stdout.writelines(f"{printable(line)}\n" for line in outcome.lines)
+        sys.stdout.writelines(f"{fitted(line, sys.stdout)}\n" for line in outcome.lines)
     sys.stdout.flush()
 
 
@@ -71,15 +71,20 @@ def warnings_shown() -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # some are both, as pyparsing's
         warnings.showwarning = note
         yield warned
 
 
-def tolerate_any_text() -> None:
+@contextmanager
+def any_text_tolerated() -> Iterator[None]:
     """Let a terminal or pipe that is not UTF-8 show γ as an escape, and not fail."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    with ExitStack() as stack:
+        for stream in sys.stdout, sys.stderr:
+            if isinstance(stream, io.TextIOWrapper):
+                stack.callback(stream.reconfigure, errors=stream.errors)
+                stream.reconfigure(errors="backslashreplace")
+        yield
 
 
 def write_json(facts: Mapping[str, Any], file: IO[str]) -> None:
@@ -111,4 +116,4 @@ def _for_the_command(message: str) -> str:
 
 
 def _remark(kind: str, message: str) -> None:
-    print(f"rpca: {kind}: {printable(message)}", file=sys.stderr, flush=True)
+    print(fitted(f"rpca: {kind}: {message}", sys.stderr), file=sys.stderr, flush=True)

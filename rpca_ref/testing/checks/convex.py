@@ -79,15 +79,15 @@ def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> I
     if isinstance(answer, Solution):
         unit = known.scale * change.factor
         shortfall = known.lower / known.scale - answer.objective / unit
-        yield at_most("objective", shortfall, tol, "the relative shortfall of α")
+        yield at_most("objective", shortfall, tol, "the relative shortfall of alpha")
     if isinstance(answer, Solution) and len(X) <= MOST_SIGNS:
         norm = rpca_ref.norm_2_to_1(X)
         low, high = math.sqrt(2 / math.pi) * answer.lower / unit, answer.upper / unit
         yield require(
             "sandwich",
             low - FEASIBILITY <= norm <= high + FEASIBILITY,
-            f"the largest ‖Xv‖₁, {norm * unit:.9g}, is not in [√(2/π) α, α] "
-            f"for α = {answer.upper:.9g}",
+            f"the largest |Xv|_1, {norm * unit:.9g}, is not in [sqrt(2/pi) alpha, alpha] "
+            f"for alpha = {answer.upper:.9g}",
         )
     # α is known for the first direction. For later ones, the largest ‖Xv‖₁ bounds it from below.
     for j, v in enumerate(change.restore_directions(V)):
@@ -96,8 +96,8 @@ def check_directions(case: Case, change: Symmetry, answer: Any, tol: float) -> I
         yield require(
             "rounding",
             spread >= GUARANTEED_RATIO * alpha - tol,
-            f"‖Xv‖₁ for direction {j} is at most {spread / (alpha or 1):.3g} α; "
-            f"rounding guarantees {GUARANTEED_RATIO} α",
+            f"|Xv|_1 for direction {j} is at most {spread / (alpha or 1):.3g} alpha; "
+            f"rounding guarantees {GUARANTEED_RATIO} alpha",
         )
         X = X - np.outer(X @ v, v)
 
