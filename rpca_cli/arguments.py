@@ -70,12 +70,12 @@ def parser() -> argparse.ArgumentParser:
 
 def _fit(command: argparse.ArgumentParser) -> None:
     source = command.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?", metavar="FILE", help=_FILE)
+    source.add_argument("file", nargs="?", metavar="FILE", help=f"{_FILE}; or images, or a video")
     source.add_argument("--example", choices=["iris"], help="fit built-in data instead")
     add = command.add_argument
     add("--out", metavar="DIR", help="folder for the results (default: a new one, NAME-rpca)")
     add("--overwrite", action="store_true", help="replace earlier results in that folder")
-    add = _model_flags(command, default="lld")
+    add = _model_flags(command, default="lld, and pcp for images")
     add("--scale", action="store_true", help="divide each column by its robust spread (MAD)")
     add("--no-center", dest="center", action="store_false", help="do not subtract the median")
     add("--spherize", action="store_true", help="reaper: give every row length 1 first")
@@ -85,6 +85,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="read .npy, Parquet or sparse data in pieces (default: above 500 MB)",
     )
+    _image_flags(command)
 
 
 def _check(command: argparse.ArgumentParser) -> None:
@@ -145,12 +146,12 @@ def _verify(command: argparse.ArgumentParser) -> None:
 
 
 def _model_flags(command: argparse.ArgumentParser, default: str | None) -> Callable[..., Any]:
+    """``default`` is only for the help: `fit` chooses once it has seen the data."""
     add = command.add_argument_group("the model").add_argument
     add(
         "--model",
         type=model_name,
         choices=list(MODELS),
-        default=default,
         required=default is None,
         metavar="M",
         help="one of those below" + (f" (default: {default})" if default else ""),
@@ -206,6 +207,18 @@ def _reading_flags(command: argparse.ArgumentParser) -> Callable[..., Any]:
     return add
 
 
+def _image_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "images and video",
+        "A folder of images, a multi-page TIFF or GIF, a colour stack or a video is split into\n"
+        "background and foreground, by default with --model pcp --no-center --tol 1e-3.",
+    ).add_argument
+    add("--images", action="store_true", help="treat a grey stack in an array likewise")
+    add("--frame-size", type=_frame_size, default=(), metavar="W[xH]", help="resize every frame")
+    add("--every", type=_whole(1), metavar="N", help="take only every Nth frame")
+    add("--grey", action="store_true", help="drop the colour")
+
+
 _MANY: dict[str, Any] = {"action": "append", "default": []}
 _SCHEDULER: dict[str, Any] = {
     "metavar": "ADDRESS",
@@ -240,6 +253,12 @@ def _size(text: str) -> Any:
     if not (found := re.fullmatch(r"([1-9]\d*)[x×]([1-9]\d*)", text)):
         raise argparse.ArgumentTypeError(f"must be auto, none or such as 300x100, not {text!r}")
     return int(found[1]), int(found[2])
+
+
+def _frame_size(text: str) -> tuple[int, int]:
+    if not (sides := re.fullmatch(r"([1-9]\d{0,5})(?:[x×]([1-9]\d{0,5}))?", text.lower())):
+        raise argparse.ArgumentTypeError(f"must be a width or a size, as 320x240, not {text!r}")
+    return int(sides[1]), int(sides[2] or 0)
 
 
 def _header(text: str) -> Any:

@@ -58,6 +58,19 @@ MODELS = {
 }
 
 
+# At this gap the low-rank part of 8-bit frames is mostly within a grey level of its limit.
+FOOTAGE_TOL = 1e-3
+
+
+def fill_in_defaults(arguments: Namespace, *, is_footage: bool) -> None:
+    """Set the flags whose defaults depend on what was read."""
+    arguments.model = arguments.model or ("pcp" if is_footage else "lld")
+    if is_footage:
+        arguments.tol = arguments.tol or FOOTAGE_TOL
+        # The background is the low-rank part itself, and a change of light multiplies it.
+        arguments.center = arguments.center and arguments.model != "pcp"
+
+
 def model_name(text: str) -> str:
     """The name for any usual spelling: block-sparse, BlockSparse, ROC-PCA."""
     bare = text.lower().replace("-", "").replace("_", "")

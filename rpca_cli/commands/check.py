@@ -51,7 +51,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
             with refusing(path):
                 raw = record.in_own_units(given, kept, X) if table is None else table.X
                 model = record.rebuilt(given, kept, raw, solution)
-            named = record.named_table(given, raw)
+                named = record.named_table(given, kept, raw)
             found = compare(given, named, model, facts, kept.get("digests"), bar.count)
             facts |= {"ok": certificate.ok and not found.differing, "tables": vars(found)}
             lines = _with_tables(lines, found, lengths_taken=kept["spherize"] and table is None)
@@ -134,5 +134,7 @@ def _with_tables(lines: list[str], found: Any, *, lengths_taken: bool) -> list[s
     if found.absent:
         last.append(f"Not in the folder: {listed(found.absent)}")
     lengths = ", the rows' lengths (give --data)" if lengths_taken else ""
-    last.append(f"Not checked: report.html, the choice of centre and scale{lengths}")
+    last.append(
+        f"Not checked: {', '.join(found.unchecked)}, the choice of centre and scale{lengths}"
+    )
     return [*first, *(["The certificate alone:"] if first else []), *lines, *last]

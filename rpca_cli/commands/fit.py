@@ -29,14 +29,18 @@ _COPIES = 8  # of the data, at most, that a solver holds
 
 def run(arguments: Namespace, warned: list[str]) -> Outcome:
     """Everything that can be refused is refused before the solve."""
-    settings, options = _settings(arguments), _options(arguments)
+    options = _options(arguments)
     out = _claim(arguments)
     with Bar() as bar:
         table = (
             iris() if arguments.example else read(arguments.file, options, bar.following("Reading"))
         )
+        models.fill_in_defaults(arguments, is_footage=table.is_footage)
+        settings = _settings(arguments)
         _require_streaming(table, arguments)
         require_rows(table)
+        if out is not None and table.is_footage:
+            folder.claim_pictures(out)
         require_streamed(table, options)
         require_suitable(table, arguments.model)
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
@@ -151,6 +155,8 @@ def _save(draft: Path, summary: Summary, X: Any, options: Options, bar: Bar) -> 
     certificates.save(draft / "certificate.npz", model.standardize(X), model.solution_, notes=notes)
     show(1 / 3, "the tables")
     tables.write_model(draft, table, model)
+    if summary.separation:
+        summary.separation.write(draft)
     show(2 / 3, "the report")
     _report(draft, summary)
     with (draft / "summary.json").open("w", encoding="ascii") as file:

@@ -16,6 +16,8 @@ from rpca_cli.phrases import printable, ranges, size
 from rpca_cli.reading import doubts, progress
 from rpca_cli.reading.formats import read_any, read_stream
 from rpca_cli.reading.formats.arrow import read_parquet
+from rpca_cli.reading.formats.images import images_in, read_folder
+from rpca_cli.reading.on_disk import parquet_parts
 from rpca_cli.reading.table import Options, Table
 
 __all__ = ["Options", "Table", "read"]
@@ -24,7 +26,7 @@ _MEMORY_PER_BYTE = 5  # of a file that is not compressed, at most, with numbers 
 
 
 def read(source: str, options: Options, listener: progress.Listener | None = None) -> Table:
-    """The table in a file, in a folder of Parquet parts, or on standard input ("-")."""
+    """The table in a file, in a folder of Parquet parts or images, or on standard input ("-")."""
     name = "standard input" if source == "-" else printable(source)
     try:
         with progress.told_to(listener):
@@ -69,7 +71,8 @@ def _open(source: str, options: Options) -> Table:
         return read_stream(sys.stdin.buffer, options)
     path = Path(source)
     if path.is_dir():
-        return read_parquet(path, options)
+        is_images = images_in(path) and not parquet_parts(path)
+        return (read_folder if is_images else read_parquet)(path, options)
     with path.open("rb") as file:
         return read_any(file, path, options) if path.is_file() else read_stream(file, options)
 
@@ -77,7 +80,11 @@ def _open(source: str, options: Options) -> Table:
 def _finished(table: Table, options: Options) -> Table:
     """The steps that are the same for every format."""
     has_layout = table.lines is not None  # text and sheets, whose ends have been looked at
-    if options.lines and not has_layout:
+    if options.are_for_images and not table.is_footage:
+        raise ValueError(
+            "--images, --frame-size, --every and --grey are for images, and it holds a table"
+        )
+    if options.lines and not has_layout and not table.is_footage:
         table = _picked_rows(table, options)
     if table.X.shape[0] == 0:
         raise ValueError("there is no data in it: it has no rows")

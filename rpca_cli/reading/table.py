@@ -14,6 +14,7 @@ from rpca_cli.reading.labels import Labels
 MAX_TEXT_BYTES = 250_000_000  # of text or a workbook that is held whole, after unpacking
 MAX_CELLS = 125_000_000  # of the same, with short lines counted as full
 MAX_ARRAY_BYTES = 4_000_000_000  # an array held in memory, as float64
+MAX_PIXEL_VALUES = 50_000_000  # of images, whose fit takes about 4 GB at this size
 STREAM_BYTES = 500_000_000  # above this, tall .npy and Parquet files stay on disk
 
 # A result folder records the edition of the rules that read its data, and is checked by that one.
@@ -39,6 +40,10 @@ class Options:
     array: str | None = None
     stream: bool | None = None
     lines: Sequence[Sequence[int]] = ()  # ranges (first, last) from 1; a last of 0 is the end
+    images: bool = False  # take a stack in an array as images are taken
+    frame_size: Sequence[int] = ()  # width and height; a height of 0 keeps the proportions
+    every: int | None = None
+    grey: bool = False
     edition: int = EDITION
 
     @classmethod
@@ -55,6 +60,11 @@ class Options:
     def are_given(self) -> bool:
         """Whether the user has set any."""
         return any(value for name, value in vars(self).items() if name != "edition")
+
+    @property
+    def are_for_images(self) -> bool:
+        """Whether the user has set any that only images have."""
+        return bool(self.images or self.frame_size or self.every or self.grey)
 
     @property
     def is_first_edition(self) -> bool:
@@ -86,11 +96,17 @@ class Table:
     labels: Sequence[str] | None = None
     lines: NDArray[np.int64] | None = None  # where each row stands in a text file or sheet
     kept: NDArray[np.intp] | None = None  # which of the file's data rows, if some were dropped
-    frame_shape: tuple[int, int] | None = None  # where each row is an image
+    frame_shape: tuple[int, ...] | None = None  # of a row that is an image; colour is a third axis
     set_aside: dict[str, list[str]] = field(default_factory=dict)  # reason -> column names
     notes: list[str] = field(default_factory=list)  # what was done
     name: str = ""
     doubts: list[str] = field(default_factory=list)  # what may be misread, each with its flag
+    pixel_range: tuple[float, float] | None = None  # black and white, in footage
+
+    @property
+    def is_footage(self) -> bool:
+        """Whether the rows are frames to be split into background and foreground."""
+        return self.pixel_range is not None
 
     @property
     def in_memory(self) -> bool:

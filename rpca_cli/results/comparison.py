@@ -3,13 +3,14 @@
 import json
 import math
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from certificates.data.sources import dense
 from rpca_cli.phrases import quoted, spreadsheet_text
@@ -17,6 +18,7 @@ from rpca_cli.reading import Table
 from rpca_cli.results import tables
 from rpca_cli.results.record import csv_lines, digests
 from rpca_cli.results.scored_rows import Findings, blocks
+from rpca_cli.results.separation import ANIMATION, FOLDERS, THRESHOLD_KEY, Separation
 from rpca_cli.results.summary import fit_facts
 
 # Machines round differently, so numbers may differ by this share of themselves or of their unit.
@@ -24,6 +26,7 @@ AGREEMENT = 1e-6
 SHARE_STEP = 1.1e-3  # shares are written with three decimals
 # What summary.json says of the solve, besides `fit_facts`.
 CLAIMS = "model", "parameters", "objective", "lower", "upper"
+_MODES = {2: "L", 3: "RGB"}  # of a picture, by the axes of its pixels
 
 
 @dataclass
@@ -33,6 +36,7 @@ class Comparison:
     reproduced: list[str] = field(default_factory=list)
     differing: dict[str, str] = field(default_factory=dict)
     absent: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=lambda: ["report.html"])
 
 
 def compare(
@@ -53,6 +57,10 @@ def compare(
         tables.write_model(Path(scratch), table, model)
         reader = _Reader(table, model, names_known=not renamed)
         facts = {key: claims[key] for key in CLAIMS} | fit_facts(table, model, findings)
+        if table.is_footage:
+            separation = Separation(table, model)
+            facts[THRESHOLD_KEY] = separation.threshold
+            _compare_pictures(folder, separation, found)
         for name in [*sorted(path.name for path in Path(scratch).iterdir()), "summary.json"]:
             if not (folder / name).exists():
                 found.absent.append(name)
@@ -63,6 +71,32 @@ def compare(
             else:
                 found.reproduced.append(name)
     return found
+
+
+def _compare_pictures(folder: Path, separation: Separation, found: Comparison) -> None:
+    found.unchecked.append(ANIMATION)
+    for name in FOLDERS:
+        if not (folder / name).is_dir():
+            found.absent.append(f"{name}/")
+        elif how := _in_pictures(folder / name, separation.pictures(name)):
+            found.differing[f"{name}/"] = how
+        else:
+            found.reproduced.append(f"{name}/")
+
+
+def _in_pictures(folder: Path, fresh: Iterable[tuple[str, Any]]) -> str | None:
+    """The first difference, in words. Rounding may move a pixel by one grey level."""
+    others = {path.name for path in folder.glob("*.png")}
+    for name, pixels in fresh:
+        others.discard(name)
+        try:
+            with Image.open(folder / name, formats=["PNG"]) as image:
+                is_alike = (image.size[::-1], image.mode) == (pixels.shape[:2], _MODES[pixels.ndim])
+                if not is_alike or np.abs(np.asarray(image, np.int16) - pixels).max() > 1:
+                    return f"in the pixels of {name}"
+        except (OSError, SyntaxError, Image.DecompressionBombError):
+            return f"{name} is missing or damaged"
+    return f"{quoted(min(others))} is no frame of the fit" if others else None
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from matplotlib.figure import Figure
 from certificates import LLD
 from rpca_cli.phrases import shortened
 from rpca_cli.reading import Table
+from rpca_cli.results.separation import WHITE
 from rpca_cli.results.summary import Summary
 from rpca_fast import plots
+from rpca_fast.plots.drawing import montage
 
 _FRAMES, _LABELLED = 5, 10
 # Text stays text, so that the browser's fonts draw the scripts that Matplotlib's lack.
@@ -104,7 +106,12 @@ def _labels(table: Table, rows: Any) -> list[str]:
 def _frames(summary: Summary, rows: Any, ax: Any) -> None:
     table = summary.table
     assert table.frame_shape is not None
-    plots.decomposition(summary.model, table.X, table.frame_shape, rows=rows, ax=ax)
+    if summary.separation:
+        panels = np.stack([summary.separation.panels(i) for i in rows], axis=1) / WHITE
+        montage(ax, panels, ("frame", "background", "foreground"))
+    else:
+        height, width = table.frame_shape
+        plots.decomposition(summary.model, table.X, (height, width), rows=rows, ax=ax)
     ax.set(xlabel="Frame", xticklabels=table.numbers(rows))
 
 

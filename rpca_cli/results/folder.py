@@ -1,15 +1,17 @@
 """The folder of results: claimed before the solve, and filled all at once after it."""
 
 import itertools
+import json
 import os
 import re
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rpca_cli.phrases import listed
+from rpca_cli.results.separation import ANIMATION, FOLDERS, THRESHOLD_KEY
 from rpca_cli.terminal.progress import on_ctrl_c
 
 RESULTS = (
@@ -40,7 +42,8 @@ def claim(folder: Path, *, overwrite: bool, source: str | None) -> None:
     for path in earlier:
         if path.is_dir():
             raise ValueError(f"{path} is a folder, where a result would go. Give another --out.")
-        if source and path.exists() and os.path.exists(source) and path.samefile(source):
+        holders = [path] if path.parent == folder else [path, path.parent]
+        if source and any(_same(holder, source) for holder in holders):
             raise ValueError(f"the results would replace the data, {path}. Give another --out.")
     try:  # not by `tempfile`, which on Windows tries names without end in an unwritable folder
         (probe := _draft(folder)).mkdir()
@@ -49,6 +52,20 @@ def claim(folder: Path, *, overwrite: bool, source: str | None) -> None:
         raise ValueError(
             f"cannot write to {folder}: {error.strerror}. Give another --out."
         ) from None
+
+
+def claim_pictures(folder: Path) -> None:
+    """Refuse a folder in which something that no fit wrote has the name of the pictures."""
+    earlier = _earlier_pictures(folder)
+    for path in (folder / name for name in (*FOLDERS, ANIMATION)):
+        is_ours = path in earlier
+        if path.is_dir() and not path.is_symlink() and path.name in FOLDERS:
+            is_ours = set(path.iterdir()) <= set(earlier)
+        if os.path.lexists(path) and not is_ours:
+            raise ValueError(
+                f"{path} is where the pictures would go, and holds something else. "
+                "Move it, or give another --out."
+            )
 
 
 @contextmanager
@@ -65,6 +82,8 @@ def filling(folder: Path, *, overwrite: bool) -> Iterator[Path]:
                 return
             for path in _earlier(folder, overwrite):
                 path.unlink()
+                if path.parent != folder and not any(path.parent.iterdir()):
+                    path.parent.rmdir()
             for path in draft.iterdir():
                 path.rename(folder / path.name)
     except OSError as error:
@@ -84,7 +103,21 @@ def _earlier(folder: Path, overwrite: bool) -> list[Path]:
             f"{folder} already holds results ({listed(names, 3)}). "
             "Give --overwrite to replace them, or another --out."
         )
-    return [folder / name for name in names]
+    return [folder / name for name in names] + _earlier_pictures(folder)
+
+
+def _earlier_pictures(folder: Path) -> list[Path]:
+    """Their names are common ones, so they count only beside the summary of a fit of footage."""
+    with suppress(OSError, ValueError, TypeError):
+        if THRESHOLD_KEY in json.loads((folder / "summary.json").read_bytes()):
+            inside = [folder / name for name in FOLDERS if not (folder / name).is_symlink()]
+            frames = [path for f in inside for path in f.glob("*.png") if path.stem.isdecimal()]
+            return [path for path in (*frames, folder / ANIMATION) if path.is_file()]
+    return []
+
+
+def _same(path: Path, source: str) -> bool:
+    return path.exists() and os.path.exists(source) and path.samefile(source)
 
 
 def _nearest(folder: Path) -> Path:

@@ -28,6 +28,8 @@ def notes(table: Table, options: Options, model: Any) -> dict[str, Any]:
     for key in "center", "scale":
         if (vector := getattr(model.certified_frame_, key)) is not None:
             kept[key] = vector.tolist()
+    if table.pixel_range:
+        kept["footage"] = {"shape": table.frame_shape, "range": [*map(float, table.pixel_range)]}
     settings = model.get_params() | {"solver": None, "callback": None}
     return {
         KEY: kept
@@ -93,7 +95,7 @@ def in_own_units(folder: Path, kept: dict[str, Any], copy: Any) -> Any:
     return copy if frame.center is None else copy + frame.center
 
 
-def named_table(folder: Path, X: Any) -> Table:
+def named_table(folder: Path, kept: dict[str, Any], X: Any) -> Table:
     """``X`` with the names that the folder gives its columns and rows, where those fit it."""
     n, p = X.shape
     table = Table(X, [f"column {j + 1}" for j in range(p)], "")
@@ -112,6 +114,9 @@ def named_table(folder: Path, X: Any) -> Table:
     with suppress(OSError, ValueError, EOFError):
         if len(shape := np.load(folder / "low_rank.npy", mmap_mode="r").shape[1:]) == 2:
             table.frame_shape = shape if np.prod(shape) == p else None
+    if footage := kept.get("footage"):
+        black, white = map(float, footage["range"])
+        table.frame_shape, table.pixel_range = X[0].reshape(footage["shape"]).shape, (black, white)
     return table
 
 

@@ -1,6 +1,7 @@
 """A finished fit, told to programs (`facts`) and to people (`lines`, and the report's words)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from rpca_cli.phrases import command_line, counted, figure, quoted, ranges, shortened
 from rpca_cli.reading import Table
 from rpca_cli.results.scored_rows import Findings, Outlier
+from rpca_cli.results.separation import ANIMATION, THRESHOLD_KEY, Separation
 from rpca_cli.results.verdicts import bounds_text, certificate_facts, problem_text
 from rpca_cli.terminal.widths import aligned
 from rpca_fast.numerics.column_medians import array_medians
@@ -29,6 +31,11 @@ class Summary:
     interrupted: bool
     warned: list[str]
 
+    @cached_property
+    def separation(self) -> Separation | None:
+        """For footage, its background and foreground."""
+        return Separation(self.table, self.model) if self.table.is_footage else None
+
     def facts(self) -> dict[str, Any]:
         """The object of --json and summary.json."""
         model, solution = self.model, self.model.solution_
@@ -38,6 +45,7 @@ class Summary:
             "method": solution.method,
             "n_iter": solution.n_iter,
             **fit_facts(self.table, model, self.findings),
+            **({THRESHOLD_KEY: self.separation.threshold} if self.separation else {}),
             "centered": bool(model.center),
             "scaled": bool(model.scale),
             "read": self.table.account(),
@@ -52,6 +60,7 @@ class Summary:
             "Read": self.table.account(),
             "Model": self.model_lines(),
             "Result": self.verdict_lines(),
+            "Frames": self.separation_lines(),
             "Outliers": [self.outlier_line(), *self._worst_lines()],
         }
         if self.folder is not None:
@@ -60,6 +69,7 @@ class Summary:
                 f"{report}, with the tables and the certificate beside it"
                 if report.exists()
                 else f"the tables and the certificate, in {self.folder}",
+                *([f"pictures: background/, foreground/, {ANIMATION}"] if self.separation else []),
                 f"to re-check: {self.recheck(self.folder)}",
             ]
         return [
@@ -98,6 +108,16 @@ class Summary:
                 "stopped by Ctrl-C: a parameter left to the fit may not be its last choice"
             )
         return lines
+
+    def separation_lines(self) -> list[str]:
+        """How footage was split; nothing for a table."""
+        if not (found := self.separation):
+            return []
+        return [
+            f"{found.share:.1%} of the pixels are foreground: over {found.threshold} grey levels "
+            "of 255 from the background",
+            "that threshold was chosen from the frames, and is no part of the proof",
+        ]
 
     def outlier_line(self) -> str:
         """How many rows were flagged, and which."""

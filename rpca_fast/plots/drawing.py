@@ -55,6 +55,20 @@ def legend(ax: Axes, columns: int) -> None:
             handle.set_sizes([POINT_SIZE])
 
 
+def montage(ax: Axes, panels: Array, names: Sequence[str]) -> None:
+    """Draw a grid of images, grey or colour and from 0 to 1, with a name for each line of it."""
+    lines, columns, height, width = panels.shape[:4]
+    gap = max(round(0.03 * max(height, width)), 1)
+    padding = [(0, 0), (0, 0), (0, gap), (0, gap), (0, 0)][: panels.ndim]
+    panels = np.pad(panels, padding, constant_values=np.nan if panels.ndim == 4 else 1.0)
+    whole = np.vstack([np.hstack(list(images)) for images in panels])[:-gap, :-gap]
+    ax.imshow(whole, cmap="gray", vmin=0, vmax=1)
+    ax.set_xticks(np.arange(columns) * (width + gap) + width / 2)
+    ax.set_yticks(np.arange(lines) * (height + gap) + height / 2, names)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+
+
 def one_each(what: str, given: Any, length: int) -> Sequence[Any]:
     """The user's labels by position, or else the numbers from 0."""
     if given is None:

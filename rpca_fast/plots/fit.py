@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentFormatter
 from sklearn.utils.validation import check_is_fitted
@@ -185,17 +184,9 @@ def decomposition(
     darkest, brightest = np.nanmin(original), np.nanmax(original)
     panels = np.array([original - darkest, low_rank - darkest, np.abs(original - low_rank)])
     panels = panels.reshape(3, len(chosen), height, width) / ((brightest - darkest) or 1.0)
-    gap = max(round(0.03 * max(shape)), 1)
-    panels = np.pad(panels, [(0, 0), (0, 0), (0, gap), (0, gap)], constant_values=np.nan)
-
     ax = drawing.axes(ax, "Row")
-    montage = np.block([list(images) for images in panels])[:-gap, :-gap]
-    ax.imshow(montage, cmap=colormaps["gray"], vmin=0, vmax=1)
-    ax.set_xticks(np.arange(len(chosen)) * (width + gap) + width / 2, map(str, chosen))
-    names = "original", "low rank", "corruption"
-    ax.set_yticks(np.arange(3) * (height + gap) + height / 2, names)
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
+    drawing.montage(ax, panels, ("original", "low rank", "corruption"))
+    ax.set_xticklabels(map(str, chosen))
     return ax
 
 

@@ -119,7 +119,7 @@ REFUSED = {
     "cut workbook": (workbook(data=ROWS)[:900], "damaged"),
     "complex": (written(np.save, X + 1j), "complex numbers"),
     "pickle": (written(np.save, np.array([{}])), "Python objects"),
-    "four axes": (written(np.save, np.ones((2, 2, 2, 2))), "shape (2, 2, 2, 2)"),
+    "five axes": (written(np.save, np.ones((2, 2, 2, 2, 2))), "shape (2, 2, 2, 2, 2)"),
     "cut array": (written(np.save, X)[:-8], "cut short"),
     "two arrays": (written(np.savez, a=X, b=X), "--array: a (23, 4), b (23, 4)"),
     "numbers as text": (

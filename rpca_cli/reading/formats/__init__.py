@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from rpca_cli.phrases import listed, size
 from rpca_cli.reading import progress
-from rpca_cli.reading.formats import arff, arrays, arrow, matlab
+from rpca_cli.reading.formats import arff, arrays, arrow, images, matlab, video
 from rpca_cli.reading.formats.delimited import read_delimited
 from rpca_cli.reading.table import MAX_TEXT_BYTES, Options, Table, refuse_if_larger
 
@@ -45,7 +45,6 @@ _NOT_READ = {
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": f"a SAS file. {_AS_CSV}",
     rb"SQLite format 3\0": f"an SQLite database. {_AS_CSV}",
     rb"%PDF": f"a PDF document, not a table. {_AS_CSV}",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image. Save a stack of images as .npy",
     rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "an archive (7z, RAR or tar). Unpack it first",
 }
 # Text that would split into cells, but not into the table that it holds.
@@ -87,6 +86,10 @@ def read_any(file: IO[bytes], path: Path | None, options: Options, layer: int = 
         return arrow.read_feather(file, options)
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(file, options, layer)
+    if re.match(images.SIGNS, start, re.DOTALL):
+        return images.read_pages(file, options)
+    if re.match(video.SIGNS, start, re.DOTALL):
+        return video.read_video(file, options)
     is_old_mat = path is not None and path.suffix.lower() == ".mat" and 0 in start[:4]
     if is_old_mat or start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         return matlab.read_mat(file, options)

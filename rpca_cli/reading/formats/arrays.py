@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 from certificates.data.sources import dense
 from rpca_cli.phrases import listed, quoted
 from rpca_cli.reading.columns import Columns, tabulate
+from rpca_cli.reading.formats.frames import Frame, stack
 from rpca_cli.reading.labels import Labels
 from rpca_cli.reading.on_disk import NpyRows, is_marked, stays_on_disk
 from rpca_cli.reading.table import MAX_ARRAY_BYTES, STREAM_BYTES, Options, Table, refuse_if_larger
 
 Shape = tuple[int, ...]
+_MOST_CHANNELS = 4  # red, green, blue and transparency
 
 
 def read_npy(file: IO[bytes], path: Path | None, options: Options) -> Table:
@@ -26,6 +29,8 @@ def read_npy(file: IO[bytes], path: Path | None, options: Options) -> Table:
     _check(shape, dtype)
     if file.tell() + math.prod(shape) * dtype.itemsize > file.seek(0, 2):
         raise ValueError(f"it is cut short: it should hold an array of shape {shape}")
+    if _is_footage(shape, options) and path is not None:
+        return from_array(np.load(path, mmap_mode="r"), options, "NumPy array")
     if stays_on_disk(_flat(shape), options, can=path is not None) and path is not None:
         return tabulate(_ArrayColumns(path, shape, options, "NumPy array"), options)
     file.seek(0)
@@ -65,10 +70,23 @@ def from_array(array: Any, options: Options, form: str) -> Table:
             form += ", kept sparse"
             return tabulate(_ArrayColumns(array, array.shape, options, form), options)
         array = array.toarray()
-    if array.ndim == 3 and options.transpose:
-        array = np.moveaxis(array, 2, 0)
+    if array.ndim >= 3 and options.transpose:
+        array = np.moveaxis(array, -1, 0)
+    if _is_footage(array.shape, options):
+        if array.ndim == 4 and array.shape[3] > _MOST_CHANNELS:
+            raise ValueError(
+                f"the array has shape {array.shape}, but a colour stack is frames x height x "
+                "width x 3 (if frames are the last axis: --transpose)"
+            )
+        frames = (Frame(partial(np.asarray, pixels)) for pixels in array)
+        return stack(frames, len(array), options, form)
     rows = array.reshape(_flat(array.shape))
     return tabulate(_ArrayColumns(rows, array.shape, options, form), options)
+
+
+def _is_footage(shape: Shape, options: Options) -> bool:
+    """A grey stack may as well be any other measurements, so it is footage only on request."""
+    return len(shape) == 4 or (len(shape) == 3 and options.are_for_images)
 
 
 class _ArrayColumns(Columns):
@@ -106,6 +124,7 @@ class _ArrayColumns(Columns):
                 f"each row is an image of {self._shape[1]} x {self._shape[2]} pixels"
                 + ("" if options.transpose else " (if frames are the last axis: --transpose)")
             )
+            table.notes.append("to split the images into background and foreground, give --images")
         if isinstance(rows, Path):
             table.X = NpyRows(rows, self._shape[0], chosen, table.columns, options)
         else:
@@ -138,9 +157,10 @@ def _check(shape: Shape, dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "biuf":
         kind = {"c": "complex numbers", "O": "Python objects", "V": "records"}.get(dtype.kind)
         raise ValueError(f"the array holds {kind or f'text or dates ({dtype})'}, not real numbers")
-    if not 1 <= len(shape) <= 3 or 0 in shape:
+    if not 1 <= len(shape) <= 4 or 0 in shape:
         raise ValueError(
             f"the array has shape {shape}; it must be rows x columns, or frames x height x width"
+            " (x 3 in colour)"
         )
 
 

@@ -38,7 +38,9 @@ def read_parquet(source: Path | IO[bytes], options: Options) -> Table:
     path = source if isinstance(source, Path) else None
     parts: list[Any] = parquet_parts(path) if path else [source]
     if not parts:
-        raise ValueError("it is a folder, with no Parquet parts in it. Name one of its files.")
+        raise ValueError(
+            "it is a folder, with no Parquet parts or images in it. Name one of its files."
+        )
     schemas, n_rows = [], 0
     for part in parts:
         file = open_parquet(part)
