@@ -255,3 +255,12 @@ def test_robust_adjusted_variance_is_of_the_regular_rows():
     ]:
         with pytest.raises(ValueError, match=r"components|outliers"):
             robust_adjusted_variance(ROWS.X, components, outliers)
+
+
+@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+@pytest.mark.parametrize("seed", [0, 1, 4, 15])
+def test_a_flat_penalty_does_not_stall_the_descent_near_an_exact_fit(seed):
+    """Some starts can fit all the entries that they keep, and end with the penalty alone."""
+    X = np.random.default_rng(seed).standard_normal((7, 6))
+    solution = roc_pca(X, 2, penalty="hard", lam=0.1, kind="element")
+    assert solution.status == "stationary"

@@ -17,6 +17,7 @@ from .selection import Marks, mark_largest
 
 # A round is as long as the memory T of the line search (12); then come its κ and ρ.
 STEPS, BACKTRACK, SUFFICIENT = 10, 0.1, 1e-3
+LONGEST_STEP = 1e3  # the curve has all but ended by then, and far beyond its system is singular
 
 
 class Iterate(NamedTuple):
@@ -27,7 +28,16 @@ class Iterate(NamedTuple):
     residuals: Array
     flagged: Marks  # n × 1 for row type, like the weights
     weights: Array  # Z − S = weights · Z
-    value: float
+    varying: float
+    fixed: float  # the penalty, if it is flat at every flagged cell
+
+    @property
+    def value(self) -> float:
+        return self.varying + self.fixed
+
+    def above(self, other: "Iterate") -> float:
+        """The difference in value. Near an exact fit, a flat penalty would drown it in rounding."""
+        return (self.varying - other.varying) + (self.fixed - other.fixed)
 
 
 class _Metric(NamedTuple):
@@ -58,12 +68,15 @@ class Objective:
         Z -= shift
         return Iterate(U, center + shift @ U, Z, *self._threshold(Z))
 
-    def _threshold(self, Z: Array) -> tuple[Marks, Array, float]:
+    def _threshold(self, Z: Array) -> tuple[Marks, Array, float, float]:
         t = row_norms(Z)[:, None] if self.by_rows else np.abs(Z)
         flagged = t > self.rule.lam if self.q is None else mark_largest(t, self.q)
         weights, large = np.ones_like(t), t[flagged]
         weights[flagged], t[flagged] = self.rule.weight(large), 0.0
-        return flagged, weights, float(np.vdot(t, t) / 2 + self.rule.cost(large).sum())
+        squares, cost = float(np.vdot(t, t) / 2), float(self.rule.cost(large).sum())
+        if weights[flagged].any():
+            return flagged, weights, squares + cost, 0.0
+        return flagged, weights, squares, cost
 
     def recentred(self, point: Iterate) -> Iterate:
         """Slide the centre along the flat to the mean of the rows, which changes no residual."""
@@ -77,23 +90,24 @@ class Objective:
         U = (left * np.copysign(1.0, np.diag(right))).T
         point = self.recentred(self.at(U, point.center))
         metric = self._metric(point)
-        blur = 1e-14 * point.value + metric.noise * math.sqrt(_misfit(point)) / 4
-        slope, tau, ceiling = self._slope(point, metric), 1.0, point.value
+        blur = 1e-14 * point.varying + metric.noise * math.sqrt(_misfit(point)) / 4
+        slope, tau, first = self._slope(point, metric), 1.0, point
         best = point, slope.defect
         for k in range(STEPS):
             if slope.defect <= tol:
                 break
             rate = float(np.vdot(slope.gradient, slope.direction))
+            tau = min(tau, LONGEST_STEP / (frobenius(slope.direction) + UNDERFLOW))
             for _ in range(8):  # non-monotone: no worse than the worst of the round, its first
                 trial = self.at(cayley(point.complement, slope.direction, tau), point.center)
-                if trial.value <= ceiling + blur - SUFFICIENT * tau * rate:
+                if trial.above(first) <= blur - SUFFICIENT * tau * rate:
                     break
                 tau *= BACKTRACK
             else:
                 break
             point, before, slope = trial, slope, self._slope(trial, metric)
             tau = _barzilai_borwein(tau, before, slope, long=k % 2 == 0)
-            if point.value <= best[0].value + blur:
+            if point.above(best[0]) <= blur:
                 best = point, slope.defect
         return best
 
@@ -109,7 +123,7 @@ class Objective:
 
     def _slope(self, point: Iterate, metric: _Metric) -> _Slope:
         """The Riemannian gradient (10): a tilt towards the components, and a turn within V⊥."""
-        U, center, Z, _, weights, _ = point
+        U, center, Z, _, weights = point[:5]
         psi, misfit = weights * Z, _misfit(point) + UNDERFLOW
         G = psi.T @ (self.Y - center)
         inner = G @ U.T

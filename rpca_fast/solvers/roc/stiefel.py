@@ -86,10 +86,10 @@ def _converge(
 ) -> Iterate:
     least, idle = math.inf, 0
     while least > tol and idle < PATIENCE and run.running():
-        before = point.value
+        before = point
         point, defect = f.descend(point, tol)
         report(point.value)
-        idle = 0 if point.value < before * (1 - 1e-13) or defect < least else idle + 1
+        idle = 0 if before.above(point) > 1e-13 * before.varying or defect < least else idle + 1
         least = min(least, defect)
     return point
 
