@@ -1,5 +1,6 @@
 """The ROC-PCA oracle against enumeration, and its search tree as a proof that cannot be forged."""
 
+import math
 from dataclasses import replace
 from itertools import combinations
 
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 import rpca_ref
 from certificates import NotCertifiedWarning, certify, load, save
 from certificates.roc_pca.search_tree import LEAF
+from rpca_ref.testing import strategies
 
 awkward = pytest.mark.filterwarnings(
     "ignore::certificates.TrivialAnswerWarning",
@@ -77,18 +79,29 @@ def test_the_known_optima_are_proven(known_optima):
         assert certificate.lower * (1 - 1e-9) <= optimum <= certificate.upper * (1 + 1e-9)
 
 
+def as_narrow_as_rounding_allows(X, interval):
+    """A residual is rounded a few dozen times, the centre once, and squares may underflow."""
+    spread, size = math.hypot(*(X - np.median(X, axis=0)).flat), math.hypot(*X.flat)
+    allowed = 3e-14 * spread + 2e-16 * size + 1e-161
+    return math.sqrt(interval.upper) - math.sqrt(interval.lower) <= allowed
+
+
 @awkward
 @given(problems())
 def test_the_oracle_agrees_with_exact_enumeration(problem):
-    solution, optimum = solve(*problem), exact_optimum(*problem)
-    # Beside a row 1e12 times the rest, rounding can be wider than tol. It is never hidden.
-    norms = np.linalg.norm(problem[0] - np.median(problem[0], axis=0), axis=1)
-    far = norms.max() > 1e9 * norms[norms > 0].min(initial=np.inf)
-    assert solution.status == "optimal" or (far and solution.status == "inaccurate")
+    X, solution, optimum = problem[0], solve(*problem), exact_optimum(*problem)
+    assert solution.status == ("optimal" if solution.gap <= solution.tol else "inaccurate")
     for rigorous in (False, True):
-        certificate = certify(problem[0], solution, rigorous=rigorous)
-        assert certificate.ok or far
+        certificate = certify(X, solution, rigorous=rigorous)
+        assert certificate.ok or as_narrow_as_rounding_allows(X, certificate)
         assert holds(certificate, optimum)
+
+
+@awkward
+@given(strategies.cases("roc_pca", variants=["ridge", "extreme-scale"], edges_only=True))
+def test_only_rounding_keeps_the_oracle_from_a_proof(case):
+    solution = rpca_ref.roc_pca(case.X, **case.parameters)
+    assert solution.status == "optimal" or as_narrow_as_rounding_allows(case.X, solution)
 
 
 @awkward
