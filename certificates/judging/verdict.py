@@ -67,6 +67,8 @@ class Verdict:
         if self.ok:
             return f"Optimal to {self.tol:g}: the objective is at most {most} {side}"
         finding = "NOT OPTIMAL" if self.refuted else f"Undecided at {self.tol:g}"
+        if self.optimum[0] <= 0 and self.excess[1] > 1:  # only the gap's floor limits the most
+            return f"{finding}: the objective is at least {least} {side}"
         return f"{finding}: the objective is between {least} and {most} {side}"
 
     def _lines(self) -> list[str]:

@@ -341,6 +341,7 @@ def test_roc_pca_is_confirmed_by_the_oracle_and_refuted_by_any_better_answer():
         verdict = judge(TALL, answer, local)
         assert (verdict.kind, verdict.ok, verdict.refuted) == ("affine subspace", False, False)
         assert "can refute an answer but not confirm it" in str(verdict)
+        assert "is at least 0 above" in verdict.verdict
     pca = np.linalg.svd(TALL - TALL.mean(axis=0))[2][:2]
     assert judge(TALL, pca, local).refuted
     assert judge(TALL, (local.components, TALL.mean(axis=0)), local).refuted
