@@ -12,6 +12,8 @@ import scipy.sparse
 import rpca_fast
 from certificates import certify
 from certificates.data import sources
+from rpca_fast.solvers import primal_dual
+from rpca_fast.solvers.decomposition import method_choice
 from rpca_ref import testing
 
 
@@ -41,14 +43,14 @@ def solve(case, X, **options):
         case.optimum, rel=found.tol, abs=found.upper - found.lower
     )
     assert certify(case.X, found, found.tol).ok
-    return names
+    return names | {f"method={found.method}"}
 
 
 # (model, rows, columns, rank, options of `planted`), what must give a result, and what must not.
+# A function is named only where the reported method does not show the route.
 ROUTES = {
-    "Newton for tall LLD": (("lld", 400, 20, 5, {}), "newton", ""),
-    "Newton on a sample of the rows": (("lld", 20_000, 4, 2, {}), "newton", ""),
-    "ADMM for tall LLD with gaps": (("lld", 200, 20, 5, {"variants": "missing"}), "admm", "newton"),
+    "tall LLD with exact inliers": (("lld", 400, 20, 5, {}), "", ""),
+    "tall LLD with gaps": (("lld", 200, 20, 5, {"variants": "missing"}), "method=admm", ""),
     "the row space": (("lld", 30, 500, 6, {}), "RowSpace.lift", ""),
     "a partial SVD": (("block_sparse", 200, 120, 4, {}), "Thresholder._partial", ""),
     "a partial SVD that grows": (("pcp", 260, 220, 25, {}), "Thresholder._partial", ""),
@@ -59,9 +61,13 @@ ROUTES = {
         "admm",
         "_GuardedAnderson.step",
     ),
-    "wide PCP": (("pcp", 30, 100, 4, {}), "admm", "RowSpace.lift"),
-    "the barrier for spread columns": (("pcp", 200, 12, 6, {"hard": "scaling"}), "barrier", ""),
-    "interior point": (("pcp", 48, 24, 6, {"hard": "scaling"}), "interior_point", ""),
+    "wide PCP": (("pcp", 30, 100, 4, {}), "method=admm", "RowSpace.lift"),
+    "the barrier for spread columns": (
+        ("pcp", 200, 12, 6, {"hard": "scaling"}),
+        "method=newton",
+        "",
+    ),
+    "interior point": (("pcp", 48, 24, 6, {"hard": "scaling"}), "method=interior-point", ""),
     "IRLS that corrects its eigenvectors": (("reaper", 800, 100, 5, {}), "Minimiser._correct", ""),
     "IRLS by Lanczos": (("rreaper", 700, 530, 4, {}), "ritz_pairs is_below", ""),
     "IRLS in the Gram space": (("reaper", 40, 600, 5, {}), "GramSpace.lift", ""),
@@ -82,6 +88,26 @@ def test_auto_takes_the_route_to_the_optimum(route):
     names = solve(case, case.X)
     assert set(taken.split()) <= names
     assert not set(avoided.split()) & names
+
+
+@pytest.mark.parametrize(("n", "p", "rank"), [(512, 20, 5), (16_384, 4, 2)])
+def test_newtons_method_solves_tall_lld_with_noise_in_every_row(n, p, rank):
+    """`planted` leaves most rows exact. Walsh functions make a dual whose rows are all tight."""
+    rng = np.random.default_rng(0)
+    signs = np.where(np.bitwise_count(np.arange(n)[:, None] & np.arange(1, p + 1)) % 2, -1, 1)
+    values = np.append(np.ones(rank), rng.uniform(0.2, 0.7, p - rank))
+    Y, turn = signs * values / np.sqrt(n), np.linalg.qr(rng.standard_normal((p, p)))[0]
+    X = Y * (np.append(rng.uniform(2, 10, rank), np.zeros(p - rank)) + rng.uniform(0.1, 3, (n, 1)))
+    found = rpca_fast.lld(X @ turn, gamma=np.linalg.norm(Y[0]))
+    assert (found.method, found.status) == ("newton", "optimal")
+    assert found.objective == pytest.approx(np.vdot(X, Y), rel=1e-6)
+
+
+def test_admm_goes_on_where_the_interior_point_method_gives_up(monkeypatch):
+    monkeypatch.setattr(method_choice, "interior_point", lambda bounds: [])
+    monkeypatch.setattr(method_choice, "LONGEST_WAIT", 3)
+    case = testing.planted("block_sparse", 30, 12, 4)
+    assert "method=admm" in solve(case, case.X)
 
 
 def test_the_barrier_takes_over_where_few_entries_of_the_dual_are_free():
@@ -106,6 +132,11 @@ def test_the_barrier_takes_over_where_few_entries_of_the_dual_are_free():
 def test_the_papers_methods_find_it_from_a_few_directions(model, method, taken):
     case = testing.planted(model, 200, 120, 4)
     assert taken in solve(case, case.X, method=method, tol=1e-4)
+
+
+def test_the_primal_dual_method_finds_it_on_wide_data():
+    case = testing.planted("reaper", 40, 1 + primal_dual.EXACT_CELLS // 40, 3)
+    solve(case, case.X, method="primal-dual", tol=1e-4)
 
 
 def mapped(X, folder):
@@ -145,3 +176,10 @@ def test_roc_pca_finds_an_exact_fit_on_large_data(shape):
     found = rpca_fast.roc_pca(sample.X, 3, len(sample.outliers), eta=0)
     assert found.objective <= 1e-20 * np.vdot(sample.X, sample.X)
     assert np.array_equal(found.outliers, sample.outliers)
+
+
+def test_penalised_roc_pca_pays_for_the_outliers_alone():
+    sample = testing.orthogonal_complement(200, 8, 3, n_outliers=10, noise=0)
+    found = rpca_fast.roc_pca(sample.X, 3, penalty="hard", lam=2.0)
+    assert found.method == "stiefel"
+    assert found.objective == pytest.approx(10 * 2.0**2 / 2)
