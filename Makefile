@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test deep lowest lint benchmark
+.PHONY: demo test deep lowest lint benchmark league
 
 demo: .venv/.core
 	rm -rf .venv/demo
@@ -30,6 +30,9 @@ lint: .venv/.lint
 benchmark: .venv/.bench .venv/robpy
 	ROBPY_PYTHON=.venv/robpy/bin/python $(BIN)/python -m benchmarks.performance
 
+league: .venv/.league
+	$(BIN)/python -m benchmarks.league
+
 # robpy pins an older scikit-learn, so it has an environment of its own.
 .venv/robpy:
 	$(PYTHON) -m venv $@
@@ -40,6 +43,6 @@ benchmark: .venv/.bench .venv/robpy
 	$(BIN)/pip install -q -e .
 	touch $@
 
-.venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.core
+.venv/.test .venv/.lint .venv/.bench .venv/.league: .venv/.%: .venv/.core
 	$(BIN)/pip install -q -e '.[$*]'
 	touch $@

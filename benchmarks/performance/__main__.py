@@ -4,7 +4,6 @@ import argparse
 import inspect
 import os
 import platform
-import re
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from threadpoolctl import threadpool_info
 
 from .against_others import decompositions, others
 from .against_svd import growth, large
+from .measure import processor
 from .reading import reading
 from .streamed import streamed
 
@@ -35,12 +35,10 @@ outliers and noise 0.1.
 
 
 def machine() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     threads = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "cvxpy", "scs", "pyrpca"))
     return (
-        f"Machine: {model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+        f"Machine: {processor()}, {os.cpu_count()} cores, "
         f"{threads} BLAS threads.\nPython {platform.python_version()}, {packages}."
     )
 

@@ -1,9 +1,12 @@
 """Times, peak memory, the data that is measured on, and tables of the results."""
 
+import platform
+import re
 import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 from certificates import Solution
@@ -11,6 +14,12 @@ from certificates.toolkit import Array
 from rpca_ref.testing import haystack
 
 T = TypeVar("T")
+
+
+def processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    return model[1] if model else platform.machine()
 
 
 def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
