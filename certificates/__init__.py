@@ -4,6 +4,7 @@ It holds no solver. Any feasible answer bounds the optimum on one side and any f
 other; `certify` repairs both into feasible points and evaluates them.
 """
 
+from .answers import AnswerBounds, answer_bounds
 from .block_sparse import BlockSparse
 from .certificate import Certificate
 from .checker import certify
@@ -29,6 +30,7 @@ __all__ = [
     "REAPER",
     "ROCPCA",
     "RREAPER",
+    "AnswerBounds",
     "BlockSparse",
     "Certificate",
     "CertificateFileError",
@@ -46,6 +48,7 @@ __all__ = [
     "SubspaceSolution",
     "TrivialAnswerWarning",
     "Verdict",
+    "answer_bounds",
     "certify",
     "check_recovery",
     "judge",
