@@ -52,7 +52,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
                 raw = record.in_own_units(given, kept, X) if table is None else table.X
                 model = record.rebuilt(given, kept, raw, solution)
                 named = record.named_table(given, kept, raw)
-            found = compare(given, named, model, facts, kept.get("digests"), bar.count)
+            found = compare(given, named, model, facts, X, kept.get("digests"), bar.count)
             facts |= {"ok": certificate.ok and not found.differing, "tables": vars(found)}
             lines = _with_tables(lines, found, lengths_taken=kept["spherize"] and table is None)
     return Outcome(facts, lines)

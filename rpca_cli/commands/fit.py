@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from rpca_cli.reading.dask_cluster import spread
 from rpca_cli.reading.example import iris
 from rpca_cli.reading.suitability import require_rows, require_streamed, require_suitable
 from rpca_cli.results import folder, record, tables
+from rpca_cli.results.answer import Proven
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.summary import Summary
 from rpca_cli.results.verdicts import USUAL_TOL
@@ -51,11 +53,13 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
             _memory_explained(table),
         ):
             bar.begin("Solving")
+            started = time.monotonic()
             _fit(model, X, table)
             watch.has_answer = True
+            proven = Proven.after_fit(X, model, time.monotonic() - started)
             findings = Findings(table)
             summary = Summary(
-                table, model, findings, arguments.file, out, watch.interrupted, warned
+                table, model, proven, findings, arguments.file, out, watch.interrupted, warned
             )
             bar.begin("Scoring")
             if out is None:

@@ -15,7 +15,7 @@ from PIL import Image
 from certificates.data.sources import dense
 from rpca_cli.phrases import quoted, spreadsheet_text
 from rpca_cli.reading import Table
-from rpca_cli.results import tables
+from rpca_cli.results import answer, tables
 from rpca_cli.results.record import csv_lines, digests
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.separation import ANIMATION, FOLDERS, THRESHOLD_KEY, Separation
@@ -44,10 +44,11 @@ def compare(
     table: Table,
     model: Any,
     claims: dict[str, Any],
+    certified: Any,
     recorded: dict[str, str] | None,
     progress: Callable[[int, int], None],
 ) -> Comparison:
-    """``claims`` are the checker's facts. ``recorded`` are the digests of names, if any."""
+    """``claims`` are the checker's on the ``certified`` data; ``recorded``, digests of names."""
     renamed = [
         file for file, found in digests(table).items() if recorded and recorded[file] != found
     ]
@@ -55,7 +56,7 @@ def compare(
     with tempfile.TemporaryDirectory() as scratch:
         tables.write_rows(Path(scratch), findings, blocks(table, model, progress))
         tables.write_model(Path(scratch), table, model)
-        reader = _Reader(table, model, names_known=not renamed)
+        reader = _Reader(table, model, certified, names_known=not renamed)
         facts = {key: claims[key] for key in CLAIMS} | fit_facts(table, model, findings)
         if table.is_footage:
             separation = Separation(table, model)
@@ -105,6 +106,7 @@ class _Reader:
 
     table: Table
     model: Any
+    certified: Any
     names_known: bool
 
     def difference(self, stored: Path, fresh: Path, facts: dict[str, Any]) -> str | None:
@@ -116,6 +118,9 @@ class _Reader:
                 wrong = sorted(
                     key for key in keys if not self._same_fact(key, said[key], facts[key])
                 )
+                if stated := said.get(answer.KEY):
+                    proven = answer.Proven.of(self.certified, self.model, stated["seconds"])
+                    wrong += [] if proven.upholds(stated) else [answer.KEY]
                 return f"in {', '.join(wrong)}" if wrong else None
             if stored.suffix == ".npy":
                 a, b = (np.load(path, mmap_mode="r") for path in (stored, fresh))
@@ -123,7 +128,14 @@ class _Reader:
                 same = a.shape == b.shape and np.isclose(a, b, AGREEMENT, slack).all()
                 return None if same else "in its values"
             return self._in_csv(stored, fresh)
-        except (ValueError, TypeError, AttributeError, EOFError, OverflowError) as error:
+        except (
+            ValueError,
+            TypeError,
+            LookupError,
+            AttributeError,
+            EOFError,
+            OverflowError,
+        ) as error:
             return f"it cannot be read as written ({error})"
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 
 from rpca_cli.phrases import command_line, counted, figure, quoted, ranges, shortened
 from rpca_cli.reading import Table
+from rpca_cli.results import answer
 from rpca_cli.results.scored_rows import Findings, Outlier
 from rpca_cli.results.separation import ANIMATION, THRESHOLD_KEY, Separation
 from rpca_cli.results.verdicts import bounds_text, certificate_facts, problem_text
@@ -25,6 +26,7 @@ class Summary:
 
     table: Table
     model: Any
+    proven: answer.Proven
     findings: Findings
     source: str | None
     folder: Path | None
@@ -40,6 +42,7 @@ class Summary:
         """The object of --json and summary.json."""
         model, solution = self.model, self.model.solution_
         return certificate_facts(model.certificate_) | {
+            answer.KEY: self.proven.facts(),
             "status": str(solution.status),
             "interrupted": self.interrupted,
             "method": solution.method,
@@ -100,6 +103,7 @@ class Summary:
         """What is proven; the first line is the verdict."""
         certificate, solution = self.model.certificate_, self.model.solution_
         lines = [certificate.verdict, bounds_text(certificate)]
+        lines += self.proven.lines(len(self.model.components_))
         if not certificate.ok:
             why = "stopped by Ctrl-C" if self.interrupted else f"status {solution.status}"
             lines.append(f"{why}: this is the best answer so far, and its bounds still hold")

@@ -147,3 +147,24 @@ def test_rows_dropped_from_the_given_data_are_told(rpca):
 def test_a_loose_tolerance_is_told_for_a_stationary_point_too(rpca):
     certificates.save("loose.npz", planted(), rpca_fast.roc_pca(planted(), 2, 3, tol=0.999))
     assert "0.999, is looser than the usual" in rpca("check loose.npz")
+
+
+def test_the_angle_is_stated_everywhere(rpca):
+    said = rpca("fit data.csv -k 2 --out out")
+    bounds = json.loads(Path("out/summary.json").read_text())["answer_bounds"]
+    assert bounds["angle"] < 2
+    assert bounds["unique"]
+    assert f"° of the exact optimum's, rank {bounds['rank'][0]}, unique" in said
+    assert "Components within" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "from the exact optimum's is not proven" in rpca("fit data.csv --model mdr --out other")
+
+
+@pytest.mark.parametrize(
+    "claim", [{"angle": 1.0}, {"trailing": 0.0}, {"rank": [2, 2]}, {"unique": True}]
+)
+def test_an_overstated_answer_is_named(rpca, claim):
+    rpca("fit data.csv -k 2 --model pcp --out out")
+    summary = json.loads((path := Path("out/summary.json")).read_text())
+    summary["answer_bounds"] |= claim
+    path.write_text(json.dumps(summary))
+    assert differing(rpca) == ["summary.json"]
