@@ -69,8 +69,8 @@ def answer_bounds(
     out; that is judged from the sizes, so the result does not depend on the machine's speed.
 
     >>> import certificates, rpca_fast
-    >>> X = [[1.0, 0.1], [2.0, -0.1], [-3.0, 0.0], [0.5, 4.0]]
-    >>> found = certificates.answer_bounds(X, rpca_fast.lld(X, 0.6), 1)
+    >>> X = [[t, 0.1 * (-1) ** t] for t in range(1, 9)] + [[0.5, 4.0]]
+    >>> found = certificates.answer_bounds(X, rpca_fast.lld(X, 0.4), 1)
     >>> found.angle < 1, found.rank, found.unique
     (True, (1, 1), True)
     """
