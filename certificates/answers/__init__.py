@@ -13,7 +13,7 @@ from certificates.arithmetic.balls import ROUNDING, Ball, high
 from certificates.arithmetic.linalg import svd
 from certificates.checker import examine
 from certificates.data.validation import Array, count, real
-from certificates.decomposition import DecompositionSolution
+from certificates.decomposition import Decomposition, DecompositionSolution
 from certificates.lld import LLD
 from certificates.reaper import SubspaceSolution
 from certificates.rows import Rows
@@ -26,6 +26,7 @@ from .rounds import time_left
 from .uniqueness import dual_distance, most_rank, uniqueness_margin
 
 RIGHT_ANGLE = 90.0
+ANY_TOL = 1e-6  # only the checker's interval is used, which holds at any tolerance
 MOST_GATHERED = 2**20  # cells of streamed data, which the argument has to hold whole
 
 
@@ -77,7 +78,7 @@ def answer_bounds(
     if not isinstance(solution, Solution):
         raise TypeError(f"answer_bounds takes a Solution, not {type(solution).__name__}")
     rows, k = solution.problem.read(X), count("n_components", n_components)
-    seconds, splits = real("seconds", seconds), isinstance(solution, DecompositionSolution)
+    seconds, splits = real("seconds", seconds), isinstance(solution.problem, Decomposition)
     found = AnswerBounds(k, RIGHT_ANGLE, (0, min(rows.shape) if splits else rows.shape[1]))
     with np.errstate(all="ignore"), suppress(NotProven, np.linalg.LinAlgError):
         for claims in _claims(rows, solution, k, seconds):
@@ -93,7 +94,7 @@ def _claims(rows: Rows, solution: Solution, k: int, seconds: float) -> Iterator[
     if rows.streamed and n * p > MOST_GATHERED:
         return
     seconds = time_left(seconds, n, p)
-    certificate, repaired, _ = examine(rows, solution, solution.tol, rigorous=True)
+    certificate, repaired, _ = examine(rows, solution, ANY_TOL, rigorous=True)
     if not (upper := high(certificate.upper / rows.unit)) < math.inf:
         return
     if isinstance(solution, SubspaceSolution):
@@ -101,7 +102,8 @@ def _claims(rows: Rows, solution: Solution, k: int, seconds: float) -> Iterator[
         yield {"angle": _angle(region, solution.basis, k)}
         return
 
-    yield {"trailing": _trailing(repaired, Ball.of(certificate.upper) - certificate.lower, k)}
+    trailing = _trailing(repaired, upper - Ball.of(certificate.lower / rows.unit), k)
+    yield {"trailing": math.nextafter(trailing * rows.unit, math.inf)}
     if not isinstance(problem, LLD):
         return
     most = int(min(high(Ball.of(problem.gamma) * problem.gamma * float(n)), n, p))
@@ -126,7 +128,7 @@ def _angle(region: Region, components: Array, k: int) -> float:
 def _trailing(solution: DecompositionSolution, gap: Ball, k: int) -> float:
     """Σ σⱼ(L)(1 − σⱼ(Z)) ≤ ‖L‖_* − ⟨Z, L⟩ ≤ gap, and Z is σₖ₊₁(Z) or more from any of rank k."""
     Z = solution.dual if solution.spectral_dual is None else solution.spectral_dual
-    U, s, V = svd(Z)
+    U, s, V = svd(np.where(np.isfinite(Z), Z, 0))
     feasible = Ball.of(Z, ROUNDING * abs(Z))
     following = (feasible - Ball.of(U[:, :k] * s[:k]) @ V[:k]).norm()
     return float(np.fmin(high(gap * (1 - Ball.of(following)).inverse()), math.inf))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from certificates.arithmetic.balls import Ball
+from certificates.arithmetic.balls import ROUNDING, Ball
 from certificates.data.sources import BLOCK_CELLS
 from certificates.data.validation import Array
 
@@ -56,9 +56,10 @@ class Entries:
             terms = Ball.block(
                 [[v[:, :width], -R[:, i, None]], [np.eye(width), M[i, :width, None]]]
             )
-            weights = np.append(D[:, i], C[i, :width])
+            roots = np.sqrt(np.append(D[:, i], C[i, :width]))[:, None]
+            terms *= Ball.of(roots, ROUNDING * roots)  # on both sides, or the radii lose the scale
             at = np.ix_(*[np.append(self.place[i, :width], len(self))] * 2)
-            Q[at] = Q[at] + (terms * weights[:, None]).T @ terms
+            Q[at] = Q[at] + terms.T @ terms
         return Q
 
     def misfit_along(self, b: Ball, u: Ball, v: Ball) -> Ball:

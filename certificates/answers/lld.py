@@ -15,6 +15,7 @@ from .frame import Frame, row_space
 from .region import Ellipsoid, Region
 from .rounds import Argument, active_entries, shrinkage
 
+LEAST_ROW = 2.0**-100  # of the objective: the weight of a zero row must not magnify underflow
 SHARE = 2.0**-5  # W ⪯ (1 + s) W₁₁ ⊕ (1 + 1/s) W₂₂ for any s > 0
 
 
@@ -51,7 +52,8 @@ class LowLeverageArgument(Argument):
         self.residuals = self.X - Y @ self.start - Y * self.t[:, None]
         self.corner = self.trace_beyond(self.slack[self.entries.active :])
         self.most_W = self._with_corner(Ball.of(np.full(self.entries.active, upper)))
-        self.most_t = (Ball.of(data).lengths() * Ball.of(gamma).inverse()).high
+        lengths = np.maximum(Ball.of(data).lengths(), LEAST_ROW * upper)
+        self.most_t = (lengths * Ball.of(gamma).inverse()).high
         self.least_t = np.zeros(len(data))
 
     def _with_corner(self, active: Ball) -> Array:

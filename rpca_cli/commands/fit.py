@@ -2,8 +2,8 @@
 
 import os
 import sys
-import warnings
 import time
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

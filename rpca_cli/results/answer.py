@@ -27,7 +27,10 @@ class Proven(NamedTuple):
     def of(cls, certified: Any, model: Any, seconds: float) -> "Proven":
         """Where there can be no angle, what lies beyond the answer's rank is bounded instead."""
         solution, k = model.solution_, model._n_proven
-        if isinstance(solution.problem, certificates.PCP | certificates.BlockSparse):
+        if (
+            isinstance(solution, certificates.DecompositionSolution)
+            and solution.problem.name != "lld"
+        ):
             k = len(solution.components)
         return cls(
             certificates.answer_bounds(certified, solution, max(k, 1), seconds=seconds), seconds

@@ -14,7 +14,7 @@ from sklearn.datasets import load_wine
 
 import rpca_fast
 import rpca_ref
-from certificates import AnswerBounds, SubspaceSolution, answer_bounds
+from certificates import REAPER, AnswerBounds, SubspaceSolution, answer_bounds
 from rpca_ref.testing import VARIANTS, planted, strategies
 
 pytestmark = pytest.mark.filterwarnings(
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::certificates.DominantRowsWarning",
     "ignore::certificates.NotCertifiedWarning",
 )
-BOUNDED = ["reaper", "rreaper", "lld", "pcp", "block_sparse"]
+BOUNDED = ["reaper", "rreaper", "lld", "pcp", "block_sparse", "row_cell"]
 
 
 def spectrum(solution):
@@ -113,10 +113,13 @@ def test_real_data_gets_small_angles(table, name, k, tol, limit):
     assert (found.rank, found.unique) == ((rank, rank), True)
 
 
-@pytest.mark.parametrize("factor", [1e-150, 1e150])
+@pytest.mark.parametrize("factor", [1e-150, 1e-15, 1e15, 1e150])
 def test_units_do_not_matter(factor):
     for solve in (lambda X: rpca_fast.reaper(X, 2)), (lambda X: rpca_fast.lld(X, 0.45)):
-        assert answer_bounds(TALL * factor, solve(TALL * factor), 2).angle < 1
+        X = np.vstack([TALL * factor, 0 * TALL[:1]])
+        assert answer_bounds(X, solve(X), 2).angle < 1
+    solution = rpca_fast.lld(X, 0.3)
+    assert answer_bounds(X, solution, len(solution.components)).trailing < 1e-2 * factor
 
 
 @pytest.mark.parametrize("case", ["reaper wide", "rreaper", "rreaper frobenius", "lld"])
@@ -159,6 +162,15 @@ def test_a_malformed_solution_or_other_data_proves_nothing():
         answer_bounds(X, solution.low_rank, 2)
     with pytest.raises(ValueError, match="n_components"):
         answer_bounds(X, solution, 0)
+
+
+def test_a_forged_solution_gets_no_false_claim_and_no_error():
+    X, solution = solved("block_sparse")
+    huge = np.full(X.shape, 1e308)
+    assert answer_bounds(X, replace(solution, dual=huge, spectral_dual=-huge), 1).trailing > 1
+    assert answer_bounds(X, replace(solution, tol=-1.0), 1) == answer_bounds(X, solution, 1)
+    wide = X[:3]
+    assert answer_bounds(wide, replace(rpca_fast.lld(wide), problem=REAPER(4)), 1).rank[1] >= 4
 
 
 def test_the_words_round_up():
