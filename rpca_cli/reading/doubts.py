@@ -21,6 +21,7 @@ _CLASS_NAME = re.compile(r"class|label|target|group|category|outlier|anomaly|y",
 _FIRST_CELLS = 200_000
 _LEAST_ROWS = 6  # fewer cannot show what a column is
 _MOST_CLASSES = 10
+_STRAY_SHARE = 0.1  # of the rows, at most, have a value in a column of notes
 _ID_DWARFS = 20  # times the spread of nearly every other column
 # Up to so many columns at each end of a block of like columns, each that much wider than any.
 _MOST_RESPONSES, _LEAST_BLOCK, _RESPONSE_DWARFS = 5, 12, 4
@@ -53,14 +54,23 @@ def of_values(table: Table) -> list[str]:
         table.columns[j]
         for first, last in _DATE_RANGES
         for j in np.flatnonzero((first <= lowest) & (lowest < highest) & (highest <= last))
-        if not np.any(table.X[:, j] % 1 > 0)
+        if not np.any(table.X[:, j] % 1 > 0) or _is_in_order(table.X[:, j])
     ]
-    return found + [f"used as numbers, but may be dates: {listed(like_dates)}"] * bool(like_dates)
+    if like_dates:
+        found.append(
+            f"used as numbers, but may be dates: {listed(like_dates)}; if so, give --exclude "
+            f"{as_argument(like_dates[0])}{' and so on' * (len(like_dates) > 1)}"
+        )
+    return found
+
+
+def _is_in_order(values: Any) -> bool:
+    return len(values) >= _LEAST_ROWS and bool(np.all(np.diff(values) >= 0))
 
 
 @_of_a_matrix
 def of_columns(table: Table, options: Options) -> list[str]:
-    """IDs, classes and responses. A column that the user has named is not doubted."""
+    """IDs, classes, responses and stray notes. A column that the user has named is not doubted."""
     n, p = table.X.shape
     if n < _LEAST_ROWS or p < 2 or (options.columns and ":" not in "".join(options.columns)):
         return []
@@ -71,7 +81,7 @@ def of_columns(table: Table, options: Options) -> list[str]:
     found = dict.fromkeys(
         _responses(spreads), "is most of the fit, and unlike the columns beside it"
     )
-    others = np.quantile(spreads, 0.75, method="lower")
+    others, second = np.quantile(spreads, 0.75, method="lower"), np.partition(spreads, -2)[-2]
     for j in np.flatnonzero(is_whole).tolist():
         name, is_end = table.columns[j], j in (0, p - 1)
         is_called_id = ID_NAME.fullmatch(name) or SERIAL_NAME.fullmatch(name)
@@ -79,20 +89,26 @@ def of_columns(table: Table, options: Options) -> list[str]:
         if not (is_end or is_called_id or dwarfs or _CLASS_NAME.fullmatch(name)):
             continue
         n_distinct = len(np.unique(sample[np.isfinite(sample[:, j]), j]))
-        # A first column with a name of its own, such as a price, needs one more sign.
+        # A column with a name of its own needs one more sign: prices are skewed, and IDs are not.
         is_regular = high[j] < 10 * low[j] or np.all(np.diff(sample[:, j]) > 0)
         is_first = j == 0 and not table.labels and is_regular
-        is_placed = is_first or is_called_id or not table.has_names
+        is_level = abs(np.mean(sample[:, j] < (low[j] + high[j]) / 2) - 0.5) < 0.2
+        is_whole_fit = is_level and spreads[j] > _ID_DWARFS * second
+        is_placed = is_first or is_whole_fit or not table.has_names
+        is_id = is_called_id or (is_placed and n_distinct >= 0.9 * len(sample))
         if counts_rows(table.X[:, j]):
             found[j] = "counts the rows"
-        elif is_placed and dwarfs and low[j] > 0 and n_distinct >= 0.9 * len(sample):
-            found[j] = "holds distinct whole numbers that dwarf the other columns, as IDs do"
+        elif is_id and dwarfs and low[j] > 0:
+            found[j] = "holds whole numbers that dwarf the other columns, as IDs do"
         elif ID_NAME.fullmatch(name) and not re.fullmatch("index|row", name, re.IGNORECASE):
             found[j] = "is named as an ID is"
         elif 1 < n_distinct <= min(_MOST_CLASSES, len(sample) // 4) and (
             _CLASS_NAME.fullmatch(name) or (is_end and p > _LEAST_BLOCK and is_whole.sum() == 1)
         ):
             found[j] = f"has only {n_distinct} values, as a class has"
+    is_stray = np.mean(~np.isnan(sample), axis=0) <= _STRAY_SHARE
+    if is_stray.mean() < 0.5:
+        found |= dict.fromkeys(np.flatnonzero(is_stray).tolist(), "is nearly empty")
     return [
         f"{quoted(table.columns[j])} {why}: if it is no measurement, give --exclude "
         f"{as_argument(table.columns[j])}"

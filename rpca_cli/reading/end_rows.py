@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 MOST_SUMMARIES = 12  # rows at one end
-_MOST_UNANNOUNCED = 4  # of those, if no label or blank row sets them apart
 _LONG = 100_000  # rows
 _TESTED_COLUMNS = 12
 _SAMPLED_CELLS = 200_000
@@ -113,8 +112,9 @@ def of_names(row: Any, rest: Any, *, is_set_apart: bool = False) -> Evidence:
         or (m >= 20 and row.min() >= 0 and np.quantile(turns, 0.05) >= 0.25)
     ):
         return Evidence.SURE
+    # An axis such as doses or times may run through the data's own range.
     is_odd = (is_far and (m >= (4 if row.min() >= 0 else 8) or is_whole)) or (
-        are_unordered and m >= 12
+        are_unordered and (m >= 12 or (m >= 5 and row.min() >= 0 and lies_far(row, rest, 1 / 3)))
     )
     return Evidence.DOUBT if is_odd or (is_even and is_whole) else Evidence.NONE
 
@@ -126,11 +126,11 @@ def bulk(rows: Any) -> tuple[Any, Any]:
     return ordered[n // 10, columns], ordered[n - 1 - n // 10, columns]
 
 
-def lies_far(row: Any, rest: Any) -> bool:
-    """Whether nearly all values of a row are far outside the bulk of their columns."""
+def lies_far(row: Any, rest: Any, share: float = 0.8) -> bool:
+    """Whether that share of a row's values are far outside the bulk of their columns."""
     low, high = bulk(rest)
     is_far = (row < low - (high - low)) | (row > high + (high - low))
-    return bool(np.sum(is_far) >= max(1, 0.8 * np.isfinite(row).sum()))
+    return bool(np.sum(is_far) >= max(1, share * np.isfinite(row).sum()))
 
 
 def _are_even(rows: Any) -> Any:
@@ -161,13 +161,13 @@ def of_summaries(end: End, *, is_section: bool = False) -> tuple[int, Evidence]:
     best = 0, Evidence.NONE
     for start in range(max(0, k - end.n_rows + 2), k):
         is_apart, n = end.is_set_apart[start], end.n_rows - k + start
-        if not (is_apart or named[start] or (k - start <= _MOST_UNANNOUNCED and n >= _LEAST_ROWS)):
+        if not (is_apart or named[start] or n >= _LEAST_ROWS):
             continue
         if not (is_apart or named[start] or n < _LONG or _may_sum_up(end.rows[start], end.sample)):
             continue
         found: list[Evidence] = []
         for i in range(start, k):
-            is_apart = is_apart or end.is_set_apart[i]
+            is_apart = is_apart or end.is_set_apart[i] or Evidence.SURE in found
             found.append(_of_summary(end.rows[i], lambda j, n=n: column(j)[:n], named[i], is_apart))  # type: ignore[misc]
             if found[0] == Evidence.SURE and (named[i] or np.isnan(end.rows[i]).all()):
                 found[-1] = Evidence.SURE  # what follows a summary is believed by its label

@@ -59,6 +59,22 @@ def test_summaries_without_labels_are_skipped(saved, save):
     assert len(saved(content, header=1, lines=[(2, 34)]).X) == 32
 
 
+@pytest.mark.parametrize("axis", [[0.1, 0.3, 1, 3, 10, 30], [0, 5, 10, 20, 60, 120]])
+def test_an_axis_that_runs_through_the_data_is_doubted(saved, axis):
+    (doubt,) = saved(delimited([axis, *(X + 10).tolist()])).doubts
+    assert doubt.endswith("--header 1")
+
+
+def test_a_long_run_of_bare_summaries_is_skipped(saved):
+    assert_array_equal(saved(pd.concat([FRAME, FRAME.describe()]).to_csv(index=False)).X, X)
+
+
+def test_a_printed_frame_is_read(saved):
+    table = saved(FRAME.to_string())
+    assert table.columns == NAMES
+    assert_array_equal(table.X, X)
+
+
 def test_wild_first_and_last_rows_are_data(saved):
     wild = np.vstack([[90, -70, 85, 60, -99, 75], X, [-80, 95, 70, -65, 88, 91]])
     table = saved(delimited(wild.tolist()))
@@ -92,14 +108,24 @@ def test_a_formula_that_was_never_computed_is_refused(saved):
         (np.c_[RANDOM.choice(10**6, 30, replace=False) + 10**5, X], "--exclude 1"),
         (np.c_[RANDOM.normal(90, 8, 30), SPECTRA], "--exclude 1"),
         (np.c_[SPECTRA, RANDOM.integers(3, size=30)], "--exclude 41"),
+        (np.c_[X, 45_000 + np.arange(30) / 24], "--exclude 7"),
+        (np.c_[X, [0.5, 1.2] + [np.nan] * 28], "--exclude 7"),
     ],
-    ids=["ID", "response", "class"],
+    ids=["ID", "response", "class", "hours", "notes"],
 )
 def test_a_column_that_is_no_measurement_is_doubted(saved, matrix, flag):
     for content in delimited(matrix.tolist()), written(np.save, matrix):
         (doubt,) = saved(content).doubts
         assert flag in doubt
         assert not saved(content, exclude=[flag.split()[1]]).doubts
+
+
+@pytest.mark.parametrize(("name", "repeats"), [("Seriennummer", 1), ("patient", 5)])
+def test_an_id_is_doubted_at_any_place(saved, name, repeats):
+    frame = FRAME.copy()
+    frame.insert(2, name, (10**5 + np.arange(30 // repeats) * 7919 % 50_000).repeat(repeats))
+    (doubt,) = saved(frame.to_csv(index=False)).doubts
+    assert f"--exclude '{name}'" in doubt
 
 
 def test_arff_takes_its_names_from_the_attributes(saved):

@@ -192,7 +192,7 @@ def test_numbers_that_may_mean_something_else_get_a_note(saved):
     text = "joined,a,b\n45294,-999,2\n45301,3,-999\n45320,-4,1\n"
     assert saved(text).doubts == [
         "2 cells hold -999: if they are missing, give --na -999",
-        "used as numbers, but may be dates: joined",
+        "used as numbers, but may be dates: joined; if so, give --exclude 'joined'",
     ]
     assert not saved(text.replace("-4", "-870").replace("45301", "45301.25")).doubts
 

@@ -57,9 +57,10 @@ def require_width(
 
 
 def _has_row_names(grid: Grid, body: NDArray[np.intp], n_names: int) -> bool:
-    """R's write.table puts no field over the row names, so the names are one field short."""
+    """R's write.table and pandas' to_string put no field over the row names."""
     if grid.separator is None or np.any(grid.widths[body] != n_names + 1):
         return False
     first = grid.cells.value[body, 0]
-    are_names = np.isnan(first).all() or np.array_equal(first, np.arange(1, len(first) + 1))
+    are_numbers = first[0] in (0, 1) and np.all(np.diff(first) == 1)
+    are_names = are_numbers or np.isnan(first).all()
     return bool(are_names and grid.cells.kind[body, n_names].any())
