@@ -1,48 +1,156 @@
-"""From directions to an outlier rule: robust variances, their order, and the cutoffs."""
+"""From directions to an outlier rule that flags new regular rows at a stated rate."""
 
 import math
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.special
 
-from certificates.toolkit import Array, Rows, row_norms, signs
-from rpca_fast.diagnostics import MAD_TO_SIGMA, Subspace
-from rpca_fast.numerics.column_medians import column_medians
+from certificates.toolkit import Array, Rows
+from rpca_fast.diagnostics import MAD_TO_SIGMA, NORMAL_QUANTILE, Subspace
 
-from .spherical_pca import NEGLIGIBLE
+from .held_out import held_out
+from .rrcov import Lengths, rrcov_rule
+from .rule import CalibratedSubspace
+from .sample import Sample, in_blocks
+from .scatter import robust_ellipsoid
+from .settings import Settings
+from .spherical_pca import unit_rows
+from .tails import LEAST_FREEDOM, FittedTail, RankTail, Tail, can_rank, fence
 
-NORMAL_QUANTILE = 1.96
-ROUNDING = 4 * np.finfo(np.float64).eps
+FAR_ABOVE = 200  # with this many rows for each column, a fit has no optimism to speak of
+LEAST_SCORE_DISTANCE, LEAST_OUTLYINGNESS = 1e-3, 0.1  # below these, rows count as tied
+TIE_BREAK = 1 + 1e-9  # a row that repeats a clean one is not beyond it by rounding
+AS_GAUSSIAN = 0.1  # how much the logarithm of a ratio of quartiles may exceed the Gaussian's
+QUARTILE_ERROR = 2.2  # about two standard errors of that logarithm, times √(nk)
+ONE_DIRECTION = 0.8  # the length of the mean of unit vectors
+SMALLEST_GROUP = 10  # rows
+ALONG_SHARE = 0.5  # of the false alarms, for the score distance of a row with a typical residual
 
 
-def calibrate(
-    rows: Rows, directions: Array, typical_row: float, shrinkage: Array | None = None
-) -> Subspace:
-    """Measure ``rows`` against ``directions``. Rows with gaps need a ``shrinkage``.
+class Screening(NamedTuple):
+    """A sample measured against a rule that was fitted to it."""
 
-    The spreads are those of the rows within the orthogonal cutoff: the scores of the others mean
-    little. No spread or cutoff is put below the rounding errors of the data, so that an exact fit
-    flags no row for them, and still flags a new row that leaves it.
+    rule: CalibratedSubspace  # which flags only gross rows
+    distances: Array
+    regular: Any  # a mask of the rows
+    beyond_gaussian: Any  # those that rrcov's rule flags
+
+
+def screen(sample: Sample, directions: Array, shrinkage: Array | None) -> Screening:
+    """Find the location and scatter of the scores, and the rows that are not grossly outlying."""
+    Z, least, k = sample.Z, sample.least, len(directions)
+    plain = rrcov_rule(Rows(Z, missing=True), directions, Lengths(1.0, least), shrinkage)
+    placed = plain.placed(*in_blocks(plain.distances, Z, 2).T)
+    off = placed.orthogonal_distance
+    near = off <= fence(off, least)
+    location, whitening = robust_ellipsoid(in_blocks(plain.scores, Z, k)[near], least)
+    rule = CalibratedSubspace(
+        **vars(plain),
+        location=location,
+        whitening=whitening,
+        along_cutoff=1.0,
+        orthogonal_floor=0.0,
+        tail=RankTail(np.empty(0)),
+        unseen=sample.unseen_columns(k),
+    )
+    distances = in_blocks(rule.distances, Z, 2)
+    rule = _weighed(rule, distances, least)
+    values = rule.placed(*distances.T).outlyingness
+    regular = values <= fence(values, LEAST_OUTLYINGNESS)
+    return Screening(rule, distances, regular, placed.is_outlier)
+
+
+def calibrate(sample: Sample, screening: Screening, settings: Settings) -> CalibratedSubspace:
+    """Set the limit by the distances that new rows will have. The rule is in the sample's units."""
+    (rule, distances, regular, _), Z, rate = screening, sample.Z, settings.false_alarm_rate
+    k, p = rule.components.shape
+    if settings.novelty or len(Z) / sample.share < FAR_ABOVE * p:
+        seen = 1 - np.isnan(Z).mean()
+        weight = sample.share * np.array([1.0, (k < p) / seen**2])
+        whole = sample._replace(Z=filled(Z, rule))
+        distances = held_out(whole, distances, regular, k, weight, settings)
+        # Components that follow the noise are long on the fit's own rows, and short on new ones.
+        weighed = _weighed(rule, distances, sample.least)
+        rule = replace(weighed, along_cutoff=max(weighed.along_cutoff, rule.along_cutoff))
+    along, off = distances.T
+    values = rule.placed(
+        along if settings.novelty else _no_lighter(along, regular, k), off
+    ).outlyingness
+    tail: Tail
+    if settings.novelty and can_rank(len(values), rate):
+        tail = RankTail(np.sort(np.maximum(values, LEAST_OUTLYINGNESS)) * TIE_BREAK)
+    else:
+        tail = FittedTail.of(values, LEAST_OUTLYINGNESS)
+    limit, floor = tail.limit(rate), rule.orthogonal_floor
+    if not settings.novelty:
+        limit = _before_a_group(limit, rule, Z, screening.distances, rate)
+    return replace(
+        rule,
+        along_cutoff=limit * rule.along_cutoff,
+        orthogonal_cutoff=math.sqrt(floor**2 + limit**2 * (rule.orthogonal_cutoff**2 - floor**2)),
+        tail=tail.over(tail.limit(rate)),
+    )
+
+
+def filled(Z: Array, rule: Subspace) -> Array:
+    """Z with its missing cells taken from the subspace."""
+    if not (gaps := np.isnan(Z)).any():
+        return Z
+    return np.where(gaps, in_blocks(rule.scores, Z, len(rule.components)) @ rule.components, Z)
+
+
+def _weighed(rule: CalibratedSubspace, distances: Array, least: float) -> CalibratedSubspace:
+    """Put the two distances on one scale, by the range that each has on most rows."""
+    k, p = rule.components.shape
+    floor, cutoff = _usual_range(distances[:, 1], least)
+    return replace(
+        rule,
+        along_cutoff=_usual_range(distances[:, 0], LEAST_SCORE_DISTANCE)[1],
+        orthogonal_cutoff=cutoff if k < p else math.inf,
+        orthogonal_floor=floor,
+    )
+
+
+def _usual_range(distances: Array, least: float) -> tuple[float, float]:
+    """That of 95% of Gaussian rows, whose distances to the power 2/3 are nearly normal."""
+    middle = float(np.median(roots := distances ** (2 / 3)))
+    reach = NORMAL_QUANTILE * MAD_TO_SIGMA * float(np.median(np.abs(roots - middle)))
+    low, high = max(middle - reach, 0.0) ** 1.5, max((middle + reach) ** 1.5, least)
+    return low if high - low > least else 0.0, high
+
+
+def _no_lighter(along: Array, regular: Any, k: int) -> Array:
+    """Score distances with the upper half of the regular ones spread at least as by Hotelling's F.
+
+    A few rows that happen to lie close together should not tighten the limit for the next.
     """
-    (k, p), V = directions.shape, directions * signs(directions)[:, None]
-    draft = Subspace(V, np.ones(k), 1.0, 1.0, np.ones(k) if shrinkage is None else shrinkage)
-    offset = float(np.abs(rows.frame.apply(np.zeros((1, p)))).max()) * math.sqrt(p)
-    least = max(NEGLIGIBLE * typical_row, ROUNDING * offset, 2.0**-1000)
+    order = np.flatnonzero(regular)[np.argsort(along[regular], kind="stable")]
+    n, upper, lifted = len(order), order[len(order) // 2 :], along.copy()
+    law = np.sqrt(
+        scipy.special.fdtri(k, max(n - k, LEAST_FREEDOM), np.arange(n // 2 + 1, n + 1) / (n + 1))
+    )
+    lifted[upper] = np.maximum(along[upper], along[upper[0]] * law / law[0])
+    return lifted
 
-    def measure(X: Array) -> Array:
-        T, R = draft.split(X / typical_row)
-        return np.column_stack([row_norms(R) ** (2 / 3), np.abs(T)])
 
-    measures = rows.derive(measure, k + 1)
-    (middle,) = column_medians(measures.derive(lambda M, _: M[:, :1], 1))
-    (deviation,) = column_medians(measures.derive(lambda M, _: np.abs(M[:, :1] - middle), 1))
-    limit = middle + NORMAL_QUANTILE * MAD_TO_SIGMA * deviation
-    limit = max(limit, (least / typical_row) ** (2 / 3))
-    near = measures.derive(lambda M, _: np.where(M[:, :1] <= limit, M[:, 1:], np.nan), k)
+def _before_a_group(
+    limit: float, rule: CalibratedSubspace, Z: Array, distances: Array, rate: float
+) -> float:
+    """Lower ``limit`` to that of χ², if the rows between the two are a group and no skewed tail.
 
-    spreads = np.maximum(MAD_TO_SIGMA * column_medians(near) * typical_row, least)
-    residual = max(float(middle) ** 1.5 * typical_row, least)
-    cutoff = float(limit) ** 1.5 * typical_row if k < p else math.inf
-    if shrinkage is None:
-        shrinkage = np.maximum((residual / spreads) ** 2 / max(p - k, 1), 1e-12)
-    order = np.argsort(-spreads, kind="stable")
-    return Subspace(V[order], spreads[order], residual, cutoff, shrinkage[order])
+    They are if their scores lie in one direction, and the middle half of all score distances is
+    surely no wider than that of Gaussian rows.
+    """
+    (along, off), k = distances.T, len(rule.components)
+    first, third, cutoff = np.sqrt(scipy.special.chdtri(k, [0.75, 0.25, ALONG_SHARE * rate]))
+    low, high = np.quantile(along, [0.25, 0.75]) / [first, third]
+    allowed = math.exp(AS_GAUSSIAN - QUARTILE_ERROR / math.sqrt(len(Z) * k))
+    between = (along > cutoff) & (rule.placed(along, off).outlyingness <= limit)
+    if high >= allowed * low or between.sum() < max(rate * len(Z), SMALLEST_GROUP):
+        return limit
+    directions = unit_rows(rule.whitened(rule.scores(Z[between])))
+    if np.linalg.norm(directions.mean(axis=0)) < ONE_DIRECTION:
+        return limit
+    return min(limit, float(rule.placed(cutoff, np.median(off)).outlyingness))

@@ -6,8 +6,6 @@ import numpy as np
 
 from certificates.toolkit import Array, Rows, complete, row_norms, svd
 
-MOST_COMPONENTS = 10  # that are chosen by default
-CLEAR_DROP, STRAY_ROWS = 4.0, 2.0
 NEGLIGIBLE = 1e-8  # a residual below this share of its row counts as zero
 
 
@@ -24,22 +22,6 @@ def weighted_spectrum(rows: Rows, power: float) -> Array:
         gram = rows.fold(lambda X, _: (_gram(X * weights(X)),))[0]
     spectrum: Array = np.maximum(np.linalg.eigvalsh(gram)[::-1][: min(rows.shape)], 0.0)
     return spectrum
-
-
-def default_n_components(rows: Rows) -> int:
-    """Count the eigenvalues of spherical PCA that are above average, from 1 to 10.
-
-    If the spectrum has a clear drop further on in its first half, count to the steepest one. Each
-    row adds 1 to the trace, so an eigenvalue of 2 or less may be a stray row's, and never counts.
-    """
-    spectrum = weighted_spectrum(rows, 2)
-    most = min(int(np.sum(spectrum > STRAY_ROWS * (1 + 1e-9))), MOST_COMPONENTS)
-    k = max(min(int(np.sum(spectrum > spectrum.mean() * (1 + 1e-9))), most), 1)
-    if (last := min(len(spectrum) // 2, most)) <= k:
-        return k
-    tail = np.maximum(spectrum[k - 1 : last + 1], 1e-12 * spectrum[0])
-    drops = tail[:-1] / tail[1:]
-    return k + int(drops.argmax()) if drops.max() >= CLEAR_DROP else k
 
 
 def unit_rows(X: Array) -> Array:

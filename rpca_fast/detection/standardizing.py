@@ -33,7 +33,9 @@ def standardized(rows: Rows, center: Any, scale: Any) -> Rows:
         whole = (
             rows.standardized(origin, scale) if origin is not None or scale is not None else rows
         )
-        whole = Rows(whole.derive(np.nan_to_num, p)) if has_gaps else whole
+        if has_gaps:  # which count as their column's median, except in a row that has nothing else
+            kept = rows.observed.any(axis=1) | ~rows.observed.any()
+            whole = Rows(np.nan_to_num(whole.export()[kept]))
         center = geometric_median(_measurable(whole))
         center = center * (1.0 if scale is None else scale) + (0.0 if origin is None else origin)
     return _measurable(rows.standardized(center, scale))
@@ -89,11 +91,11 @@ def _spreads(rows: Rows) -> Array:
         (tied[total > 0], "most values tie, so the scale is from the mean absolute deviation"),
     ):
         if columns.size:
-            warn(f"in {_listed(columns, rows.source.names)} {finding}", ScaleWarning)
+            warn(f"in {listed(columns, rows.source.names)} {finding}", ScaleWarning)
     return spreads
 
 
-def _listed(columns: Any, names: Sequence[str] | None) -> str:
+def listed(columns: Any, names: Sequence[str] | None) -> str:
     shown = [str(j) if names is None else repr(names[j]) for j in columns[:NAMED_COLUMNS]]
     more = f" and {len(columns) - len(shown)} more" if len(columns) > len(shown) else ""
     counted = " (counted from 0)" if names is None else ""

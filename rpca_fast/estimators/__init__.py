@@ -1,5 +1,6 @@
 """scikit-learn estimators: each centres and scales, calls a solver, and flags outliers."""
 
+from rpca_fast.detection.doubts import DoubtWarning
 from rpca_fast.detection.standardizing import ScaleWarning
 
 from .base import RobustPCA
@@ -16,6 +17,7 @@ __all__ = [
     "ROCPCA",
     "RREAPER",
     "BlockSparse",
+    "DoubtWarning",
     "LowRankWarning",
     "RobustPCA",
     "RowCell",

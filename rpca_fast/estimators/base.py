@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -18,11 +19,14 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from certificates import Problem, Solution, Standardized, certify
-from certificates.toolkit import Array, Rows, Source, carrying, count, tolerance
-from rpca_fast.detection.calibration import calibrate
-from rpca_fast.detection.spherical_pca import default_n_components, extend, unit_rows
+from certificates.toolkit import Array, Rows, Source, carrying, count, tolerance, warn
+from rpca_fast.detection.detector import Detection, detect
+from rpca_fast.detection.dimension import default_n_components
+from rpca_fast.detection.doubts import DoubtWarning
+from rpca_fast.detection.settings import USUAL_RATE, Settings
+from rpca_fast.detection.spherical_pca import extend, unit_rows
 from rpca_fast.detection.standardizing import standardized
-from rpca_fast.diagnostics import OutlierMap, Subspace
+from rpca_fast.diagnostics import OutlierMap
 from rpca_fast.numerics.column_medians import column_medians
 from rpca_fast.solvers.monitor import Callback
 
@@ -52,10 +56,14 @@ class RobustPCA(
     """The base of the eight estimators: a transformer and an outlier detector, with a proof.
 
     Args:
-        n_components: k, which is cut to the number of columns. By default, the number of
-            above-average eigenvalues of spherical PCA, or up to a clear later drop; at most 10.
+        n_components: k, which is cut to the number of columns. By default, the directions of the
+            regular rows that stand above their noise.
         center: True for the geometric median, False for none, or a vector.
         scale: True to divide each column by 1.4826 × MAD, False for none, or a vector.
+        false_alarm_rate: the share of new regular rows to flag. It is estimated, not certified.
+        novelty: True if all rows of the fit are regular. The rate is then a conformal one.
+        cutoffs: "rrcov" for that package's fixed cutoffs, in place of calibrated ones.
+        refit: whether least squares refines the certified components; "auto" if there are gaps.
         solver: a function to call instead of the fast one, such as the oracle in `rpca_ref`.
         method, tol, max_iter, time_limit, random_state, callback: passed to the solver.
 
@@ -65,6 +73,8 @@ class RobustPCA(
         explained_variance_, explained_variance_ratio_: (1.4826 × median |score|)² for each
             component, over the rows near the subspace; and its share of their sum plus the
             median squared residual.
+        next_variance_ratio_: the same share for up to ten directions that would come next.
+        refit_angle_: degrees from the certified components to refitted ones, or None.
         score_cutoff_, orthogonal_cutoff_: a row beyond either is an outlier.
         solution_, certificate_: the answer for ``standardize(X)``, and the checker's verdict.
     """
@@ -73,6 +83,10 @@ class RobustPCA(
     _: KW_ONLY
     center: Any = True
     scale: Any = False
+    false_alarm_rate: float = USUAL_RATE
+    novelty: bool = False
+    cutoffs: str = "auto"
+    refit: bool | str = "auto"
     solver: Callable[..., Solution] | None = None
     method: str = "auto"
     tol: float = 1e-6
@@ -94,28 +108,32 @@ class RobustPCA(
         rows = self._open_to_fit(X)
         rows = standardized(rows, self.center, self.scale)
         answer = self._solve_and_certify(rows)
-        measured, subspace = self._calibrate(rows, answer.solution, answer.directions)
-        return self._publish(X, rows, answer, measured, subspace)
+        detection = self._calibrate(rows, answer.solution, answer.directions)
+        for doubt in detection.doubts:
+            warn(doubt, DoubtWarning)
+        return self._publish(X, rows, answer, detection)
 
     def _restore(self, X: Any, frame: Standardized, solution: Any, n_proven: int, k: int) -> Self:
         """`fit` from a stored centre, scale and certified solution, with no solve."""
         rows = self._open_to_fit(X).standardized(frame.center, frame.scale)
         directions = getattr(solution, "basis", solution.components)[:n_proven]
         answer = Answer(solution, extend(rows, directions, k), len(directions))
-        measured, subspace = self._calibrate(rows, answer.solution, answer.directions)
-        return self._publish(X, rows, answer, measured, subspace)
+        detection = self._calibrate(rows, answer.solution, answer.directions)
+        return self._publish(X, rows, answer, detection)
 
     def _open_to_fit(self, X: Any) -> Rows:
         """Refuse what can be refused without reading ``X``."""
         problem = self._example_problem()
         tolerance(self.tol)
+        self._settings()
         count("n_components", 1 if self.n_components is None else self.n_components)
         rows = problem.read(open_rows(X, missing=problem.takes_missing))
         validate_data(copy.copy(self), X, skip_check_array=True)  # a failed fit changes nothing
         return rows
 
     def _solve_and_certify(self, rows: Rows) -> Answer:
-        k = min(int(self.n_components or default_n_components(rows)), rows.shape[1])
+        k = self.n_components or default_n_components(rows, self._settings().centred)
+        k = min(int(k), rows.shape[1])
         solution, directions = self._solve(_on_sphere(rows) if self._wants_sphere else rows, k)
         delivered = extend(rows, directions, self._n_delivered(k, len(directions)))
         return Answer(solution, delivered, len(directions))
@@ -129,17 +147,24 @@ class RobustPCA(
         """How many components to deliver."""
         return k
 
-    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> tuple[Rows, Subspace]:
-        """The rows about the centre that distances are measured from, and the outlier rule."""
-        return rows, calibrate(rows, V, rows.sizes.typical_row * rows.unit)
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> Detection:
+        """The outlier rule for the directions V."""
+        return detect(rows, V, self._settings())
 
-    def _publish(
-        self, X: Any, rows: Rows, answer: Answer, measured: Rows, subspace: Subspace
-    ) -> Self:
+    def _settings(self) -> Settings:
+        centred = isinstance(self.center, bool | np.bool_) and bool(self.center)
+        return Settings(self.false_alarm_rate, self.novelty, self.cutoffs, self.refit, centred)
+
+    def _publish(self, X: Any, rows: Rows, answer: Answer, detection: Detection) -> Self:
+        frame, subspace, self.refit_angle_ = (
+            detection.frame,
+            detection.subspace,
+            detection.refit_angle,
+        )
         validate_data(self, X, skip_check_array=True)
         solution, self._n_proven = answer.solution, answer.n_proven
         self.solution_, self.certificate_ = solution, solution._certificate
-        self.certified_frame_, frame = rows.frame, measured.frame
+        self.certified_frame_ = rows.frame
         self._on_sphere, self._subspace = self._wants_sphere, subspace
         self.components_ = subspace.components
         self.n_components_, p = subspace.components.shape
@@ -147,9 +172,10 @@ class RobustPCA(
         self.scale_ = np.ones(p) if frame.scale is None else frame.scale
         with np.errstate(over="ignore"):
             self.explained_variance_ = subspace.spreads**2
-        parts = np.append(subspace.spreads, subspace.typical_residual)
-        parts = (parts / parts.max()) ** 2
-        self.explained_variance_ratio_ = parts[:-1] / parts.sum() * (rows.sizes.frobenius > 0)
+        total = math.hypot(*subspace.spreads, subspace.typical_residual)
+        total = total if rows.sizes.frobenius else math.inf
+        self.explained_variance_ratio_ = (subspace.spreads / total) ** 2
+        self.next_variance_ratio_ = (detection.next_spreads / total) ** 2
         self.score_cutoff_ = subspace.score_cutoff
         self.orthogonal_cutoff_ = subspace.orthogonal_cutoff
         self.offset_ = -1.0
@@ -193,7 +219,7 @@ class RobustPCA(
 
     def transform(self, X: Any) -> Any:
         """The scores of each row on the components, n × k."""
-        return self._measure(X, Subspace.scores, self._n_features_out).collect()
+        return self._measure(X, "scores", self._n_features_out).collect()
 
     def inverse_transform(self, X: Any) -> Any:
         """The points of the fitted subspace that have the scores ``X``, in the data's units."""
@@ -209,16 +235,16 @@ class RobustPCA(
 
     def outlier_map(self, X: Any) -> OutlierMap:
         """Each row's score distance and orthogonal distance, with the cutoffs of the fit."""
-        both = self._measure(X, Subspace.distances, 2).collect()
-        return OutlierMap(both[:, 0], both[:, 1], self.score_cutoff_, self.orthogonal_cutoff_)
+        both = self._measure(X, "distances", 2).collect()
+        return self._subspace.placed(both[:, 0], both[:, 1])
 
     def contributions(self, X: Any) -> Any:
         """Which columns make each row outlying: n × p shares that add up to 1 along a row."""
-        return self._measure(X, Subspace.shares).collect()
+        return self._measure(X, "shares").collect()
 
     def score_samples(self, X: Any) -> Any:
         """Minus each row's outlyingness: the lower, the stranger, and below −1 an outlier."""
-        return -self._measure(X, Subspace.outlyingness, 1).collect()[:, 0]
+        return -self._measure(X, "outlyingness", 1).collect()[:, 0]
 
     def decision_function(self, X: Any) -> Any:
         """``score_samples`` + 1, which is negative for outliers."""
@@ -228,12 +254,19 @@ class RobustPCA(
         """+1 for each regular row and −1 for each outlier."""
         return np.where(self.score_samples(X) < self.offset_, -1, 1)
 
+    def p_values(self, X: Any) -> Any:
+        """The chance that a new regular row is at least as outlying as each of these.
+
+        A row is flagged if that is at most ``false_alarm_rate``.
+        """
+        return self._measure(X, "p_values", 1).collect()[:, 0]
+
     def score(self, X: Any, y: Any = None) -> float:
         """The median log-likelihood of the rows under probabilistic PCA with the robust variances.
 
         On held-out rows it compares models and values of ``n_components``; higher is better.
         """
-        (median,) = column_medians(self._measure(X, Subspace.log_density, 1))
+        (median,) = column_medians(self._measure(X, "log_density", 1))
         return float(median - np.log(self.scale_).sum())
 
     def _open(self, X: Any) -> Rows:
@@ -242,9 +275,9 @@ class RobustPCA(
         validate_data(self, X, skip_check_array=True, reset=False)
         return rows.standardized(self.center_, self.scale_)
 
-    def _measure(self, X: Any, method: Callable[..., Array], width: int | None = None) -> Source:
+    def _measure(self, X: Any, method: str, width: int | None = None) -> Source:
         rows = self._open(X)
-        return rows.derive(partial(method, self._subspace), width or rows.shape[1])
+        return rows.derive(getattr(self._subspace, method), width or rows.shape[1])
 
     @property
     def _n_features_out(self) -> int:

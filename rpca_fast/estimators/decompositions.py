@@ -18,9 +18,9 @@ from certificates import (
 )
 from certificates.toolkit import Array, Rows, warn, warn_again, withheld
 from rpca_fast.block_sparse import block_sparse
-from rpca_fast.detection.calibration import calibrate
+from rpca_fast.detection.detector import Detection, detect
+from rpca_fast.detection.sample import without_empty_rows
 from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
-from rpca_fast.diagnostics import Subspace
 from rpca_fast.lld import lld
 from rpca_fast.pcp import pcp
 from rpca_fast.row_cell import row_cell
@@ -63,7 +63,7 @@ class Decomposer(RobustPCA):
         return 1 / math.sqrt(residual_pca(rows, V)[0][0])
 
     def _solve(self, rows: Rows, k: int) -> tuple[Solution, Array]:
-        start = self._starting_weight(*rows.shape, k)
+        start = self._starting_weight(*without_empty_rows(rows)[0].shape, k)
         solution = (self._search if self._is_automatic else self._decompose)(rows, k, start)
         rank = len(directions := _directions(solution))
         announced = rank == 0 and not self._is_automatic  # by the solver, as trivial
@@ -102,12 +102,8 @@ class Decomposer(RobustPCA):
     def _n_delivered(self, k: int, found: int) -> int:
         return k if self._is_automatic or self.n_components is not None else max(found, 1)
 
-    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> tuple[Rows, Subspace]:
-        if rows.observed is None:
-            return super()._calibrate(rows, solution, V)
-        typical_row = rows.sizes.typical_row * rows.unit
-        prior = calibrate(_filled(rows, solution), V, typical_row)
-        return rows, calibrate(rows, prior.components, typical_row, prior.shrinkage)
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> Detection:
+        return detect(rows, V, self._settings(), _filled(rows, solution))
 
 
 def _directions(solution: DecompositionSolution) -> Array:

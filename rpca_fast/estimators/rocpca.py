@@ -1,13 +1,12 @@
 """The estimator for robust orthogonal complement PCA."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from certificates import ROCPCA as ROCProblem
 from certificates import Problem, Solution
 from certificates.toolkit import Array, Rows
-from rpca_fast.detection.calibration import calibrate
-from rpca_fast.diagnostics import Subspace
+from rpca_fast.detection.detector import Detection, detect, shifted
 from rpca_fast.roc_pca import roc_pca
 
 from .base import RobustPCA
@@ -62,9 +61,7 @@ class ROCPCA(RobustPCA):
             return min(int(SHARE_OF_ROWS * n), spare)
         return min(int(SHARE_OF_ENTRIES * n * (p - k)), spare * (p - k))
 
-    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> tuple[Rows, Subspace]:
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> Detection:
         # Along the subspace the solution's centre is a mean, which leverage points can move.
-        center, scale = rows.frame.center, rows.frame.scale
-        shift = (solution.center - (V @ solution.center) @ V) * (1.0 if scale is None else scale)
-        moved = rows.standardized(shift if center is None else center + shift, scale)
-        return moved, calibrate(moved, V, rows.sizes.typical_row * rows.unit)
+        moved = shifted(rows, solution.center - (V @ solution.center) @ V)
+        return detect(moved, V, replace(self._settings(), centred=True))
