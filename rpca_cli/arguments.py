@@ -79,6 +79,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--scale", action="store_true", help="divide each column by its robust spread (MAD)")
     add("--no-center", dest="center", action="store_false", help="do not subtract the median")
     add("--spherize", action="store_true", help="reaper: give every row length 1 first")
+    _flagging_flags(command)
     _solver_flags(command)("--scheduler", **_SCHEDULER)
     _reading_flags(command)(
         "--stream",
@@ -170,6 +171,24 @@ def _model_flags(command: argparse.ArgumentParser, default: str | None) -> Calla
     return add
 
 
+def _flagging_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("which rows are flagged").add_argument
+    add(
+        "--false-alarms",
+        dest="false_alarm_rate",
+        type=_rate,
+        metavar="RATE",
+        help="share of new regular rows to flag (default: 0.05)",
+    )
+    add("--clean", action="store_true", help="all rows of FILE are regular: calibrate on them")
+    add("--cutoffs", choices=["auto", "rrcov"], help="rrcov: that package's fixed cutoffs")
+    add(
+        "--refit",
+        action=argparse.BooleanOptionalAction,
+        help="refine the components by least squares (default: where cells are missing)",
+    )
+
+
 def _solver_flags(command: argparse.ArgumentParser) -> Callable[..., Any]:
     add = command.add_argument_group("the solver").add_argument
     add("--tol", type=_gap, metavar="GAP", help="relative gap to certify (default: 1e-6)")
@@ -243,6 +262,7 @@ def _whole(least: int) -> Callable[[str], Any]:
 
 
 _gap = _checked(float, lambda x: 0 < x < 1, "a relative gap between 0 and 1, such as 1e-6")
+_rate = _checked(float, lambda x: 0 < x <= 0.5, "a share above 0 and at most 0.5, such as 0.01")
 _seconds = _checked(float, lambda x: 0 <= x < math.inf, "a number of seconds")
 _timeout = _checked(float, lambda x: 0 < x < math.inf, "a positive number of seconds")
 

@@ -46,6 +46,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
         facts |= {"center": frame.center, "scale": frame.scale}
         if given.is_dir() and kept and "well-formed" not in certificate.failures:
             from rpca_cli.results.comparison import compare  # scikit-learn is slow to import
+            from rpca_cli.results.summary import refit_lines
 
             bar.begin("Comparing")
             with refusing(path):
@@ -55,6 +56,7 @@ def run(arguments: Namespace, _: list[str]) -> Outcome:
             found = compare(given, named, model, facts, X, kept.get("digests"), bar.count)
             facts |= {"ok": certificate.ok and not found.differing, "tables": vars(found)}
             lines = _with_tables(lines, found, lengths_taken=kept["spherize"] and table is None)
+            lines += [f"In the tables, {line}" for line in refit_lines(model)]
     return Outcome(facts, lines)
 
 

@@ -20,7 +20,7 @@ from rpca_cli.reading.suitability import require_rows, require_streamed, require
 from rpca_cli.results import folder, record, tables
 from rpca_cli.results.answer import Proven
 from rpca_cli.results.scored_rows import Findings, blocks
-from rpca_cli.results.summary import Summary
+from rpca_cli.results.summary import Summary, doubts_on_scale
 from rpca_cli.results.verdicts import USUAL_TOL
 from rpca_cli.terminal.console import Outcome, write_json
 from rpca_cli.terminal.progress import Bar, Watch, on_ctrl_c
@@ -45,6 +45,7 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
             folder.claim_pictures(out)
         require_streamed(table, options)
         require_suitable(table, arguments.model)
+        warned += table.doubts + ([] if arguments.scale else doubts_on_scale(table))
         watch = Watch(bar, settings.get("tol", USUAL_TOL))
         model = _estimator(arguments, settings | {"callback": watch})
         with (
@@ -74,6 +75,10 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
     settings = models.settings(arguments) | {"center": arguments.center, "scale": arguments.scale}
+    for key in "false_alarm_rate", "cutoffs", "refit":
+        if (value := getattr(arguments, key)) is not None:
+            settings[key] = value
+    settings["novelty"] = arguments.clean
     if arguments.spherize:
         if arguments.model != "reaper":
             raise ValueError("--spherize belongs to --model reaper")
@@ -141,12 +146,12 @@ def _estimator(arguments: Namespace, settings: dict[str, Any]) -> Any:
 
 
 def _fit(model: Any, X: Any, table: Table) -> None:
-    if not (model.scale and table.in_memory):
+    if not (table.in_memory and (model.scale or table.n_missing)):
         model.fit(X)
         return
     import pandas
 
-    # With the user's names, which the warnings about scaling then use; later rows are plain arrays.
+    # With the user's names, which the warnings about columns then use; later rows are plain arrays.
     model.fit(pandas.DataFrame(X, columns=table.columns, copy=False))
     del model.feature_names_in_
 

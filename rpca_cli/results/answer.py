@@ -39,14 +39,15 @@ class Proven(NamedTuple):
     def facts(self) -> dict[str, Any]:
         return dataclasses.asdict(self.bounds) | {"seconds": self.seconds}
 
-    def lines(self, n_components: int) -> list[str]:
-        """The claims in words, for a fit that delivers so many components."""
-        bounds = self.bounds
+    def lines(self, model: Any) -> list[str]:
+        """The claims in words. They are of the certified components, and not of refitted ones."""
+        bounds, before = self.bounds, "before the refit: " * (model.refit_angle_ is not None)
         if bounds.angle == 90:
             rest = [] if str(bounds) == "not proven" else [str(bounds)]
-            return [*rest, "how far the components are from the exact optimum's is not proven"]
-        some = f"the first {bounds.n_components} of the " * (bounds.n_components < n_components)
-        return [f"{some}{bounds}"]
+            angle = "how far the components are from the exact optimum's is not proven"
+            return [*(before + claim for claim in rest), angle]
+        is_part = bounds.n_components < model.n_components_
+        return [before + f"the first {bounds.n_components} of the " * is_part + str(bounds)]
 
     def upholds(self, stated: dict[str, Any]) -> bool:
         """Whether those `facts` claim no more than these."""

@@ -56,7 +56,7 @@ def _plots(summary: Summary) -> Iterator[Plot]:
     placed = model.outlier_map(X)
     yield Plot(
         "Outlier map",
-        f"Rows to the right of or above a cutoff line are flagged.{sampled}",
+        f"Rows beyond the dashed boundary are flagged.{sampled}",
         partial(plots.outlier_map, placed, labels=labels, n_labels=_LABELLED),
     )
     yield Plot(
@@ -80,7 +80,11 @@ def _plots(summary: Summary) -> Iterator[Plot]:
             "The weight of each column in the leading components.",
             partial(plots.loadings, model, names=[shortened(name, 20) for name in table.columns]),
         )
-    yield Plot("Scree", "The robust variance along each component.", partial(plots.scree, model))
+    yield Plot(
+        "Scree",
+        "The robust variance along each component, and along those left out.",
+        partial(plots.scree, model),
+    )
     if isinstance(solution.problem, LLD):
         every = np.arange(len(table.X))
         yield Plot(

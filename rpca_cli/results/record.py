@@ -70,8 +70,9 @@ def rebuilt(folder: Path, kept: dict[str, Any], X: Any, solution: Solution) -> A
     """The fitted estimator, for ``X`` in the file's own units."""
     from rpca_fast import estimators  # scikit-learn is slow to import
 
-    # The first release recorded neither its settings nor how many components it delivered.
-    settings = kept.get("settings") or ({"spherize": True} if kept["spherize"] else {})
+    # The first release had rrcov's cutoffs, and recorded neither its settings nor its k.
+    settings = {"cutoffs": "rrcov"} | ({"spherize": True} if kept["spherize"] else {})
+    settings |= kept.get("settings", {})
     k = kept.get("n_components") or max(len(list(csv_lines(folder / "components.csv"))) - 1, 1)
     model = getattr(estimators, MODELS[solution.problem.name].estimator)(**settings)
     return model._restore(X, frame_of(kept), solution, kept.get("n_proven", k), min(k, X.shape[1]))

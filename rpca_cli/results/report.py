@@ -8,7 +8,7 @@ import jinja2
 from rpca_cli.models import MODELS
 from rpca_cli.phrases import figure, printable
 from rpca_cli.results.figures import figures
-from rpca_cli.results.summary import Summary, blame
+from rpca_cli.results.summary import Summary, account, blame, rate_line
 
 
 def write_report(folder: Path, summary: Summary) -> None:
@@ -31,6 +31,8 @@ def write_report(folder: Path, summary: Summary) -> None:
         certificate=certificate,
         title=MODELS[certificate.problem.name].title,
         blame=blame,
+        account=account(summary.table),
+        rate=rate_line(summary.model),
         recheck=summary.recheck(Path()),
         files=sorted(path.name for path in folder.iterdir()),
         version=version("certified-rpca"),

@@ -60,11 +60,12 @@ class Summary:
     def lines(self) -> list[str]:
         """The summary for a terminal."""
         sections = {
-            "Read": self.table.account(),
+            "Read": account(self.table),
             "Model": self.model_lines(),
             "Result": self.verdict_lines(),
+            "Doubts": self.warned,
             "Frames": self.separation_lines(),
-            "Outliers": [self.outlier_line(), *self._worst_lines()],
+            "Outliers": [self.outlier_line(), rate_line(self.model), *self._worst_lines()],
         }
         if self.folder is not None:
             report = self.folder / "report.html"
@@ -96,14 +97,13 @@ class Summary:
             problem_text(model.solution_.problem),
             f"{k}{chosen}, with {share:.1%} of the robust variance",
             f"the data was {', '.join(steps)}",
-            *([] if model.scale else _advice_on_scale(self.table)),
         ]
 
     def verdict_lines(self) -> list[str]:
         """What is proven; the first line is the verdict."""
         certificate, solution = self.model.certificate_, self.model.solution_
         lines = [certificate.verdict, bounds_text(certificate)]
-        lines += self.proven.lines(len(self.model.components_))
+        lines += [*self.proven.lines(self.model), *refit_lines(self.model)]
         if not certificate.ok:
             why = "stopped by Ctrl-C" if self.interrupted else f"status {solution.status}"
             lines.append(f"{why}: this is the best answer so far, and its bounds still hold")
@@ -168,12 +168,41 @@ def fit_facts(table: Table, model: Any, findings: Findings) -> dict[str, Any]:
         "explained_variance": model.explained_variance_,
         "score_cutoff": model.score_cutoff_,
         "orthogonal_cutoff": model.orthogonal_cutoff_,
+        "orthogonal_floor": getattr(model._subspace, "orthogonal_floor", None),
+        "cutoffs": model.cutoffs,
+        "false_alarm_rate": model.false_alarm_rate,
+        "novelty": model.novelty,
+        "refit_angle": model.refit_angle_,
         "n_outliers": len(findings.outliers),
         "outliers": findings.outliers,
     }
 
 
-def _advice_on_scale(table: Table) -> list[str]:
+def account(table: Table) -> list[str]:
+    """What was read, without the doubts, which have a place of their own."""
+    return [line for line in table.account() if line not in table.doubts]
+
+
+def rate_line(model: Any) -> str:
+    """How many false alarms to expect."""
+    if model.cutoffs == "rrcov":
+        return "by rrcov's cutoffs, which flag 5% of clean Gaussian rows if there are many"
+    share = f"{100 * model.false_alarm_rate:.3g}%"
+    basis = ", by held-out clean rows" if model.novelty else ""
+    return f"an estimated {share} of new regular rows are flagged too{basis}"
+
+
+def refit_lines(model: Any) -> list[str]:
+    """That the components are not the certified ones, if so."""
+    if model.refit_angle_ is None:
+        return []
+    return [
+        f"the components are refitted by least squares, {model.refit_angle_:.1f} degrees from "
+        "the certified ones: they are an estimate, not proven"
+    ]
+
+
+def doubts_on_scale(table: Table) -> list[str]:
     """Name a column that dwarfs the others, as one in other units does."""
     if not table.in_memory or table.frame_shape:
         return []

@@ -50,7 +50,8 @@ def write_model(folder: Path, table: Table, model: Any) -> None:
     frame = np.array([model.center_, model.scale_])
     _write(folder / "center.csv", table, {"what": ["center", "scale"]}, frame)
     if isinstance(solution := model.solution_, DecompositionSolution):
-        _write_part(folder / "low_rank", table, solution.low_rank * model.scale_ + model.center_)
+        low_rank = solution.low_rank * model.scale_ + model._certified_center
+        _write_part(folder / "low_rank", table, low_rank)
         _write_part(folder / "corruption", table, solution.corruption * model.scale_)
 
 

@@ -23,6 +23,9 @@ _IN_PYTHON = {
     "n_outliers": "--outliers",
     "n_trials": "--trials",
     "n_starts": "--starts",
+    "false_alarm_rate": "--false-alarms",
+    "novelty=True": "--clean",
+    "transpose X": "give --transpose",
     "save_to": "--out",
     "Raise time_limit": "Raise --time-limit",
     **{f"{name} must": f"--{name} must" for name in _CHECKED},
@@ -61,13 +64,17 @@ def failure(cause: Exception | str) -> Outcome:
 
 @contextmanager
 def warnings_shown() -> Iterator[list[str]]:
-    """Print each warning once, without Python's file and line, and keep it in the list."""
+    """Print each warning once, without Python's file and line, and keep it in the list.
+
+    A doubt is only kept, to stand beside the verdict.
+    """
     warned: list[str] = []
 
-    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+    def note(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if (text := _for_the_command(str(message))) not in warned:
             warned.append(text)
-            _remark("warning", text)
+            if category.__name__ != "DoubtWarning":  # by name, as scikit-learn is slow to import
+                _remark("warning", text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

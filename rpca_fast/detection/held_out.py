@@ -40,7 +40,7 @@ def held_out(
     # Half of the optimism is the fold's own, and is larger as its fit has fewer rows.
     weight = weight * (2 * n_folds - 2) / (2 * n_folds - 1)
     if p > n and not is_large(Z, k):
-        Z = np.linalg.qr(Z.T, mode="r").T
+        Z = np.transpose(np.linalg.qr(Z.T, mode="r"))
 
     def squares(fitted: Any, measured: Any) -> Array:
         A, B = Z[fitted], Z[measured]

@@ -39,7 +39,7 @@ class Refit(NamedTuple):
 
     def posterior(self, Z: Array) -> tuple[Array, Array, Array]:
         """Each row's expected scores, their covariance, and its residual, which is 0 in gaps."""
-        V, k, seen = self.components, len(self.components), ~np.isnan(Z)
+        V, seen = self.components, ~np.isnan(Z)
         D, partial = np.where(seen, Z - self.shift, 0.0), ~seen.all(axis=1)
         inverses = np.tile(np.diag(1 / (1 + self.shrinkage)), (len(Z), 1, 1))
         if partial.any():

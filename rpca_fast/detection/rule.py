@@ -69,7 +69,9 @@ class CalibratedSubspace(Subspace):
     def _over_cutoff(self, R: Array) -> Array:
         """Residuals, each as long as its part of the outlyingness."""
         along, off = self._lengths(R[:, :0], R).T
-        return R / np.maximum(off, TINY)[:, None] * self.placed(along, off).outlyingness[:, None]
+        parts = self.placed(along, off).outlyingness
+        scaled: Array = R / np.maximum(off, TINY)[:, None] * parts[:, None]
+        return scaled
 
     def _seen(self, Z: Array) -> Array:
         if len(self.unseen):

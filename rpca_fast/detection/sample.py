@@ -1,4 +1,4 @@
-"""The rows that the statistics are taken from: all of a small table, and a sample of a large one."""
+"""The rows that statistics are taken from: all of a small table, and a sample of a large one."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -32,7 +32,7 @@ class Settings:
             raise ValueError(f"refit must be True, False or 'auto', not {self.refit!r}")
         if self.is_rrcov and (self.novelty or self.false_alarm_rate != USUAL_RATE):
             raise ValueError(
-                "rrcov's cutoffs are fixed, so they go with neither false_alarm_rate nor novelty=True"
+                "the cutoffs of rrcov are fixed: they take no false_alarm_rate and no novelty=True"
             )
 
     @property

@@ -88,7 +88,7 @@ class RankTail:
     def limit(self, rate: float) -> float:
         """The value beyond which the p-value is at most ``rate``, which must be in reach."""
         n = len(self.ordered)
-        return float(self.ordered[-np.sum(np.arange(1, n + 1) / (n + 1) <= rate)])
+        return float(self.ordered[-np.count_nonzero(np.arange(1, n + 1) / (n + 1) <= rate)])
 
     def over(self, unit: float) -> Self:
         return replace(self, ordered=self.ordered / unit)

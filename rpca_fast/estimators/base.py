@@ -280,6 +280,11 @@ class RobustPCA(
         return rows.derive(getattr(self._subspace, method), width or rows.shape[1])
 
     @property
+    def _certified_center(self) -> Any:
+        """What to add to the solution's low-rank part. A refit moves ``center_`` away from it."""
+        return 0.0 if self.certified_frame_.center is None else self.certified_frame_.center
+
+    @property
     def _n_features_out(self) -> int:
         check_is_fitted(self)
         return int(self.n_components_)

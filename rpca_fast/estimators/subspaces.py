@@ -48,7 +48,7 @@ class RREAPER(RobustPCA):
     found. By default α is half the k-th eigenvalue of Σ xᵢxᵢᵀ/‖xᵢ‖, a price that k directions are
     sure to be worth. `RobustPCA` has the other arguments.
 
-    >>> X = [[t, 2 * t, 0.1 * (-1) ** t] for t in range(-10, 11)]
+    >>> X = [[t, 2 * t, 3 * t % 7 / 50] for t in range(-10, 11)]
     >>> RREAPER(n_components=3, alpha=10).fit(X).n_components_
     1
     """
@@ -85,7 +85,7 @@ class MDR(RobustPCA):
 
     Each is the best of ``n_trials`` roundings. `RobustPCA` has the other arguments.
 
-    >>> X = [[t, 0.1 * (-1) ** t] for t in range(-10, 11)]
+    >>> X = [[t, 3 * t % 7 / 50] for t in range(-10, 11)]
     >>> MDR(n_components=1).fit(X).components_.round(1).tolist()
     [[1.0, 0.0]]
     """

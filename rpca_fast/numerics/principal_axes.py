@@ -24,4 +24,4 @@ def principal_axes(A: Array, k: int) -> tuple[Array, Array]:
 
 def is_large(A: Array, k: int) -> bool:
     """Whether the axes come from a random sketch, and not from the smaller Gram matrix."""
-    return min(A.shape) > LARGE * (k + SPARE_AXES)
+    return int(min(A.shape)) > LARGE * (k + SPARE_AXES)

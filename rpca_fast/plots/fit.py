@@ -1,6 +1,7 @@
 """Plots of a fitted estimator and its data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .drawing import AS_TEXT, BLUE, GREEN, ORANGE, RED, THRESHOLD
 _STYLES = (BLUE, "o"), (GREEN, "s"), (ORANGE, "^"), (RED, "D")
 FAR = 30  # cutoffs: an axis that reaches further is logarithmic beyond the cutoff
 MOST_BARS = 30
+FAINT = {"linestyle": ":", "alpha": 0.4}
 
 
 def outlier_map(
@@ -27,23 +29,34 @@ def outlier_map(
     """Orthogonal distance against score distance, for ``found = model.outlier_map(X)``.
 
     The ``n_labels`` worst outliers get their ``labels`` (by default their numbers, from 0), where
-    there is room. The dashed lines are the cutoffs. With as many components as columns there is no
+    there is room. The dashed line is the boundary. With as many components as columns there is no
     orthogonal distance, and the score distance is drawn against the row number.
     """
     found = _in_memory(found)
     along, off = np.minimum([found.score_distance, found.orthogonal_distance], 1e300)
     if np.isfinite(found.orthogonal_cutoff):
         ax, x, y = drawing.axes(ax, "Score distance", "Orthogonal distance"), along, off
-        ax.axvline(found.score_cutoff, **THRESHOLD)
+        _draw_boundary(ax, found)
         _fit_axis(ax, "x", found.score_cutoff, x)
         cutoff = found.orthogonal_cutoff
     else:
         ax, x, y = drawing.axes(ax, "Row", "Score distance"), np.arange(len(along)), along
-        cutoff = found.score_cutoff
-    ax.axhline(cutoff, **THRESHOLD)
+        ax.axhline(cutoff := found.score_cutoff, **THRESHOLD)
     _fit_axis(ax, "y", cutoff, y)
     _draw_rows(ax, np.column_stack([x, y]), found, labels, n_labels)
     return ax
+
+
+def _draw_boundary(ax: Axes, found: OutlierMap) -> None:
+    """Both cutoffs; where the distances add up, they only part the kinds, and a curve is within."""
+    style = THRESHOLD if found.orthogonal_floor is None else THRESHOLD | FAINT
+    ax.axvline(found.score_cutoff, **style)
+    ax.axhline(found.orthogonal_cutoff, **style)
+    if found.orthogonal_floor is not None:
+        angles, floor = np.linspace(0, np.pi / 2), found.orthogonal_floor / found.orthogonal_cutoff
+        x, y = np.sin(angles), np.hypot(np.cos(angles), floor * np.sin(angles))
+        x, y = np.append(x, 1) * found.score_cutoff, np.append(y, 0) * found.orthogonal_cutoff
+        ax.plot(x, y, **THRESHOLD)
 
 
 def _fit_axis(ax: Axes, name: str, cutoff: float, distances: Array) -> None:
@@ -91,7 +104,7 @@ def scores(
 
 def _in_memory(found: OutlierMap) -> OutlierMap:
     both = np.asarray(np.stack([found.score_distance, found.orthogonal_distance]))
-    return OutlierMap(both[0], both[1], found.score_cutoff, found.orthogonal_cutoff)
+    return replace(found, score_distance=both[0], orthogonal_distance=both[1])
 
 
 def _title(model: RobustPCA, j: int) -> str:
@@ -147,16 +160,20 @@ def loadings(
 
 
 def scree(model: RobustPCA, *, ax: Axes | None = None) -> Axes:
-    """Each component's share of the robust variance, and the running total."""
+    """Each component's share of the robust variance, the running total, and what comes next."""
     check_is_fitted(model)
     ax = drawing.axes(ax, "Component", "Share of robust variance")
     numbers, shares = np.arange(1, model.n_components_ + 1), model.explained_variance_ratio_
     ax.bar(numbers, shares, 0.6, color=BLUE, label="each")
     ax.plot(numbers, shares.cumsum(), "o-", color=ORANGE, label="together")
-    ax.set(xlim=(0.3, len(numbers) + 0.7), ylim=(0, 1.04))
+    if len(further := getattr(model, "next_variance_ratio_", ())):  # the first release had none
+        ax.bar(
+            len(numbers) + np.arange(len(further)) + 1, further, 0.6, color="0.7", label="left out"
+        )
+    ax.set(xlim=(0.3, len(numbers) + len(further) + 0.7), ylim=(0, 1.04))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    drawing.legend(ax, 2)
+    drawing.legend(ax, 3)
     return ax
 
 
@@ -193,10 +210,12 @@ def decomposition(
 def _low_rank(model: RobustPCA, original: Array, chosen: Any, n: int) -> Array:
     solution, V = model.solution_, model.components_
     if not isinstance(solution, DecompositionSolution):
-        part = ((original - model.center_) / model.scale_ @ V.T) @ V
+        center = model.center_
+        part = ((original - center) / model.scale_ @ V.T) @ V
     elif len(solution.left) == n:
+        center = model._certified_center
         part = (solution.left[chosen] * solution.singular_values) @ solution.components
     else:
         raise ValueError(f"X has {n} rows, but the model was fitted to {len(solution.left)}")
-    low_rank: Array = part * model.scale_ + model.center_
+    low_rank: Array = part * model.scale_ + center
     return low_rank

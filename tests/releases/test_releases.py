@@ -83,6 +83,7 @@ def test_json_keys_stay(surface, tmp_path):
 
 
 @each("*/pickles/*.pickle")
+@pytest.mark.filterwarnings("ignore::rpca_fast.DoubtWarning")
 def test_a_pickled_estimator_gives_the_same_scores_and_flags(path):
     model, expected = pickle.loads(path.read_bytes()), np.load(path.with_suffix(".npz"))
     X = np.load(path.parents[1] / f"{expected['data']}.npy")

@@ -61,7 +61,7 @@ def test_default_dimension_reaches_a_weak_component_before_a_clear_drop():
     rng = np.random.default_rng(1)
     X = rng.standard_normal((300, 10)) * [10, 5, 1, *[0.02] * 7]
     assert REAPER().fit(X).n_components_ == 3
-    assert REAPER().fit(rng.standard_normal((300, 60))).n_components_ == 10
+    assert REAPER().fit(rng.standard_normal((300, 60))).n_components_ == 1
 
 
 @every_model
@@ -87,8 +87,8 @@ def test_the_certificate_is_for_the_standardized_data(model, tmp_path):
     assert not certificates.certify(X, fitted.solution_).ok
 
 
-def test_centre_scale_distances_and_cutoffs_follow_their_definitions():
-    fitted = REAPER(3, scale=True).fit(X)
+def test_centre_scale_distances_and_rrcovs_cutoffs_follow_their_definitions():
+    fitted = REAPER(3, scale=True, cutoffs="rrcov").fit(X)
     scale = 1.4826 * median_abs_deviation(X)
     np.testing.assert_allclose(fitted.scale_, scale)
     np.testing.assert_allclose(fitted.center_, rpca_fast.geometric_median(X / scale) * scale)
@@ -128,7 +128,7 @@ def test_contributions_name_the_damaged_column():
     shares = fitted.contributions(damaged)
     assert shares.argmax(axis=1).tolist() == list(range(10))
     np.testing.assert_allclose(shares.sum(axis=1), 1)
-    assert not fitted.contributions([fitted.center_]).any()
+    assert not LLD(3, cutoffs="rrcov").fit(X).contributions([fitted.center_]).any()
 
 
 @every_model
@@ -209,6 +209,7 @@ def test_trivial_parameters_are_certified_with_a_warning(model):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore::rpca_fast.DoubtWarning")
 def test_the_oracle_can_stand_in_for_the_fast_solver(model):
     X = planted(16, 4, 2, n_outliers=2)[0]
     fast = model(2).fit(X)

@@ -7,7 +7,18 @@ import pandas as pd
 import pytest
 
 from certificates import DominantRowsWarning
-from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse, RowCell, ScaleWarning
+from rpca_fast import (
+    LLD,
+    MDR,
+    PCP,
+    REAPER,
+    ROCPCA,
+    RREAPER,
+    BlockSparse,
+    DoubtWarning,
+    RowCell,
+    ScaleWarning,
+)
 
 every_model = pytest.mark.parametrize(
     "model", [REAPER, RREAPER, LLD, BlockSparse, PCP, RowCell, MDR, ROCPCA]
@@ -78,6 +89,7 @@ DEGENERATE = {
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore::rpca_fast.DoubtWarning")
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_data_is_certified_without_nan(model, name):
     data = DEGENERATE[name]
@@ -227,6 +239,7 @@ def test_missing_values_in_fitted_and_new_rows(model):
 def test_a_row_and_a_column_that_are_wholly_missing(model):
     data = X.copy()
     data[7] = data[:, 3] = np.nan
-    fitted = model(2).fit(data)
+    with pytest.warns(DoubtWarning, match="too few values to fit in column 3"):
+        fitted = model(2).fit(data)
     assert fitted.certificate_.ok
     assert np.isfinite(fitted.score_samples(data)).all()

@@ -93,7 +93,9 @@ def test_many_loadings_are_curves(ax):
 
 def test_scree(model, ax):
     plots.scree(model, ax=ax)
-    assert [bar.get_height() for bar in ax.patches] == model.explained_variance_ratio_.tolist()
+    shares = [*model.explained_variance_ratio_, *model.next_variance_ratio_]
+    assert [bar.get_height() for bar in ax.patches] == shares
+    assert len(shares) == model.n_components_ + 10
 
 
 def test_convergence_ends_at_the_proven_gap_and_calls_a_local_answer_local(model, ax):
