@@ -69,6 +69,14 @@ def test_a_long_run_of_bare_summaries_is_skipped(saved):
     assert_array_equal(saved(pd.concat([FRAME, FRAME.describe()]).to_csv(index=False)).X, X)
 
 
+def test_a_long_table_has_its_units_taken_off_and_its_subtotals_doubted(saved):
+    frame = pd.concat([FRAME] * 50, ignore_index=True).rename(index="row {}".format)
+    frame = frame.rename(index={"row 400": "North total", "row 900": "South TOTAL"})
+    table = saved(frame.assign(a=frame.a.map("{} kg".format)).to_csv())
+    assert_array_equal(table.X, frame)
+    assert table.doubts[0].startswith("lines 402, 902 are labelled as totals")
+
+
 def test_a_printed_frame_is_read(saved):
     table = saved(FRAME.to_string())
     assert table.columns == NAMES

@@ -111,6 +111,19 @@ def test_a_terminal_shows_the_live_gap(monkeypatch):
     assert "gap 2.0e-03, aim 1e-06, iteration 7" in sys.stderr.getvalue()
 
 
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_the_bar_follows_reading_and_writing(rpca, no_plots, monkeypatch, form):
+    stages = []
+    monkeypatch.setattr(progress.Bar, "begin", lambda _, stage: stages.append((stage, [])))
+    monkeypatch.setattr(progress.Bar, "_show", lambda _, share, __: stages[-1][1].append(share))
+    getattr(pd.DataFrame(planted(), columns=list("abcde")), f"to_{form}")("data", index=False)
+    rpca("fit data -k 2 --out out")
+    shares = dict(stages)
+    assert list(shares) == ["Reading", "Solving", "Scoring", "Saving"]
+    assert shares["Reading"][-1] == shares["Scoring"][-1] == 1
+    assert shares["Saving"][0] < shares["Saving"][-1]
+
+
 def test_labels_stay_text_everywhere(rpca):
     labels = [f"row {i}" for i in range(40)]
     labels[2], labels[16], labels[29] = "<script>x</script>", "=1+1 \x1b[31m", "$\\frac$ 東京"

@@ -106,11 +106,11 @@ class CellColumns(Columns):
 
     def fill(self, table: Table, chosen: list[int]) -> None:
         places = [self._places[k] for k in chosen]
-        kind, marks = self._kind, self._grid.cells.mark[self._rows]
+        marks = self._grid.cells.mark[self._rows]
         if places != list(range(self._grid.shape[1])):
-            kind, marks = kind.take(places, axis=1), marks.take(places, axis=1)
+            marks = marks.take(places, axis=1)
         table.lines = self._grid.lines[self._body] if self._grid.has_lines else None
-        self._refuse_words(table, places, kind)
+        self._refuse_words(table, places)
         decimal = self.decimal = self._decimal_mark(table, places, marks)
         X = self._take_values(places)
         settle(X, marks, decimal)
@@ -165,7 +165,7 @@ class CellColumns(Columns):
         text = quoted(self._grid.row(self._body[i])[places[k]])
         return table.place(i, k), text, f"--exclude {as_argument(table.columns[k])}"
 
-    def _refuse_words(self, table: Table, places: list[int], kind: Any) -> None:
+    def _refuse_words(self, table: Table, places: list[int]) -> None:
         used = {j: k for k, j in enumerate(places)} if self._grid.faults else {}
         for (row, j), fault in sorted(self._grid.faults.items()):
             i = int(np.searchsorted(self._body, row))
@@ -176,6 +176,7 @@ class CellColumns(Columns):
                     f"--exclude {name}."
                 )
         if self._most[places].max() > Kind.NUMBER:
+            kind = self._kind.take(places, axis=1)
             wrong = kind > Kind.NUMBER
             place, text, exclude = self._first(table, places, wrong)
             others = int(np.count_nonzero(wrong)) - 1

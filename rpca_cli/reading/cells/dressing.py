@@ -14,6 +14,7 @@ from rpca_cli.reading.cells.numbers import GAPS, Kind, classify, down_columns, m
 
 _CURRENCY_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|Rs|kr"
 _NAME_ROWS = 20
+_MANY_WORDS = 1000  # a sample of so many shows that a column is text
 _DASHES = "\u2212\u2010\u2011\u2012\u2013"
 # For Arrow, to spare most words the pattern below: signs or a currency, digits, a short end.
 _LIKELY = (
@@ -75,6 +76,10 @@ def undress(grid: Grid) -> dict[int, Lost]:
     kind = grid.cells.kind
     for j in _with_likely_cells(grid):
         rows = np.flatnonzero(kind[:, j] > Kind.NUMBER)
+        if len(rows) > max(_MANY_WORDS, len(kind) / 2):
+            sample = np.sort(np.random.default_rng(0).choice(rows, _MANY_WORDS, replace=False))
+            if not matches(grid.column(j, sample), _LIKELY).any():
+                continue
         text = grid.column(j, rows)
         likely = matches(text, _LIKELY)
         if not likely.any():

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from rpca_cli.phrases import counted, ranges
 from rpca_cli.reading.cells import first_edition
 from rpca_cli.reading.cells.header import find_header, refuse_second_table
-from rpca_cli.reading.cells.numbers import Kind, matches
+from rpca_cli.reading.cells.numbers import Kind, matches, mentions
 from rpca_cli.reading.cells.rows import Rows
 from rpca_cli.reading.end_rows import MOST_SUMMARIES, End, Evidence, counts_columns, of_summaries
 from rpca_cli.reading.table import Options
 
 _COMMENT = r"(?s)#($|[ #]|[\pL\p{Nd}_]+ ).*"
 _SUBTOTAL = r"(?i)(.* )?(sub|grand )?-?totals?:?|sub-?total .*|zwischensumme|小[计計]"
+_PART_OF_SUBTOTAL = r"(?i)total|summe|小"
 
 
 class Layout:
@@ -132,7 +133,9 @@ class Layout:
         grid, inner = self._rows.grid, self.body[1:-1]
         for j in np.flatnonzero(~self._rows.numeric)[:2]:
             wordy = inner[grid.cells.kind[:, j][inner] == Kind.WORD]
-            found = wordy[matches(grid.column(j, wordy), _SUBTOTAL)]
+            if not mentions(labels := grid.column(j, wordy), _PART_OF_SUBTOTAL):
+                continue
+            found = wordy[matches(labels, _SUBTOTAL)]
             if 1 < len(found) <= len(inner) / 2:
                 self.doubts.append(
                     f"{self._lines(found)} are labelled as totals: if they are no data, pick the "

@@ -141,6 +141,12 @@ def matches(text: Any, pattern: str) -> NDArray[np.bool_]:
     return found
 
 
+def mentions(text: Any, pattern: str) -> bool:
+    """Whether the pattern occurs in the strings run together: much quicker than `matches`."""
+    run = pc.binary_join(pa.ListArray.from_arrays([0, len(text)], text), "")
+    return bool(pc.match_substring_regex(run, pattern)[0].as_py())
+
+
 def _plain_numbers(text: Any, width: int) -> tuple[Any, Any, Any]:
     """Where the cells are like -1.5 or 2,5e3, with their values and marks, at Arrow's speed."""
     n, (_, offsets, data) = len(text), text.buffers()

@@ -28,8 +28,8 @@ class Rows:
         if not self.numeric.any():
             is_one = int(np.count_nonzero(self.filled)) == 1
             raise ValueError(f"there is no data in it: {'only one row, and ' * is_one}no numbers")
-        self.numbers = _count(is_number & self.numeric, axis=1)
-        self.words = _count(is_word & self.numeric, axis=1)
+        self.numbers = _count_in(is_number, self.numeric)
+        self.words = _count_in(is_word, self.numeric)
         wordy = np.flatnonzero(self.numbers == 0)
         self.has_only_words, self.has_dressed = np.zeros((2, len(kind)), bool)
         self.has_only_words[wordy] = is_word[wordy].any(axis=1)
@@ -97,6 +97,12 @@ class Rows:
         return of_names(row, rest, is_set_apart=self.is_set_apart(body))
 
 
+def _count_in(flags: NDArray[np.bool_], columns: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """For each row, over those columns, which are usually nearly all."""
+    return _count(flags, axis=1) - _count(flags[:, ~columns], axis=1)
+
+
 def _count(flags: NDArray[np.bool_], axis: int) -> NDArray[np.int32]:
-    counts: NDArray[np.int32] = np.einsum(flags, [0, 1], [1 - axis], dtype=np.int32)  # 3x `sum`
-    return counts
+    """As `sum` does, but several times as fast, and faster still where a byte holds the count."""
+    small = np.uint8 if flags.shape[axis] <= np.iinfo(np.uint8).max else np.int32
+    return np.asarray(np.einsum(flags.view(np.uint8), [0, 1], [1 - axis], dtype=small), np.int32)
