@@ -36,7 +36,7 @@ class Separation:
     def _background(self) -> Any:
         model, solution = self._model, self._model.solution_
         if isinstance(solution, DecompositionSolution):
-            return solution.low_rank * model.scale_ + model.center_
+            return solution.low_rank * model.scale_ + model._certified_center
         return model.inverse_transform(model.transform(self._table.X))
 
     @cached_property

@@ -1,16 +1,19 @@
 """All that follows a solve: the refit where it is wanted, the outlier rule, and the doubts."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from certificates import Standardized
+from certificates import DecompositionSolution, Standardized
 from certificates.toolkit import Array, Rows
 from rpca_fast.diagnostics import Subspace
 
 from .calibration import calibrate, screen
+from .cell_refit import refit_without_bad_cells
+from .cells import CellRule
 from .dimension import next_spreads
 from .doubts import doubts
 from .refit import refit
@@ -26,22 +29,15 @@ class Detection(NamedTuple):
 
     frame: Standardized  # the centre and scale of the rows that ``subspace`` measures
     subspace: Subspace
+    cells: CellRule  # for the same rows
     next_spreads: Array  # along the directions that would come after the components
     refit_angle: float | None  # in degrees, from the given directions; None without a refit
     doubts: list[str]
 
 
-def detect(
-    rows: Rows, V: Array, settings: Settings, filled: Rows | None = None, ignored: Any = None
-) -> Detection:
-    """The outlier rule for the directions V.
-
-    ``ignored`` is an n × p mask of bad cells, which count as missing. Where cells are missing or
-    ignored, ``filled`` is the rows with a first guess in those.
-    """
+def detect(rows: Rows, V: Array, settings: Settings, filled: Rows | None = None) -> Detection:
+    """The outlier rule for the directions V. ``filled`` has a first guess in the missing cells."""
     names, (k, p), angle, shrinkage = rows.source.names, V.shape, None, None
-    if ignored is not None:
-        rows = _without_cells(rows, ignored)
     filled = filled or rows
     if not settings.is_rrcov:  # which counts empty rows, as released
         rows, filled = without_empty_rows(rows, filled)
@@ -52,7 +48,7 @@ def detect(
         V, shrinkage = start.components, start.shrinkage
     if refitting:
         better = refit(rows, start, centred=settings.centred)
-        angle = math.degrees(scipy.linalg.subspace_angles(V.T, better.components.T)[0])
+        angle = _angle(V, better.components)
         rows, V, shrinkage = shifted(rows, better.shift), better.components, better.shrinkage
 
     at_least = math.ceil(ALARMS_SEEN / settings.false_alarm_rate) if settings.novelty else 0
@@ -66,7 +62,26 @@ def detect(
         flagged = found.placed(*screening.distances.T).is_outlier
     further = next_spreads(sample, screening) * lengths.typical
     doubted = doubts(sample, screening, flagged, settings, names)
-    return Detection(rows.frame, rule, further, angle, doubted)
+    cells = CellRule.screened(sample, screening).in_units(np.zeros(p), np.full(p, lengths.typical))
+    return Detection(rows.frame, rule, cells, further, angle, doubted)
+
+
+def detect_despite_cells(
+    rows: Rows, V: Array, settings: Settings, solution: DecompositionSolution
+) -> Detection | None:
+    """Refit without the bad cells, and calibrate the rule as if the gross ones were missing."""
+    better = refit_without_bad_cells(rows, solution, len(V), centred=settings.centred)
+    if better is None:
+        return None
+    gaps = np.isnan(Z := rows.export()) | (better.gross & (not settings.novelty))
+    filled = Rows(np.where(gaps, better.expected, Z) - better.shift)
+    rows = shifted(_without_cells(rows, gaps), better.shift)
+    found = detect(rows, better.components, replace(settings, refit=False), filled)
+    return found._replace(refit_angle=_angle(V, better.components))
+
+
+def _angle(V: Array, W: Array) -> float:
+    return math.degrees(scipy.linalg.subspace_angles(V.T, W.T)[0])
 
 
 def shifted(rows: Rows, shift: Array) -> Rows:
@@ -78,4 +93,6 @@ def shifted(rows: Rows, shift: Array) -> Rows:
 
 def _without_cells(rows: Rows, ignored: Any) -> Rows:
     X = np.where(ignored, np.nan, rows.standardized(None, None).export())
-    return Rows(X, missing=True).standardized(rows.frame.center, rows.frame.scale)
+    fewer = Rows(replace(rows.frame, data=X), missing=True)
+    fewer.source.names = rows.source.names
+    return fewer

@@ -16,8 +16,8 @@ from rpca_fast.diagnostics import Subspace
 from rpca_fast.numerics.column_medians import array_medians
 
 from .rrcov import LEAST_SHRINKAGE, Lengths
-from .sample import draw, in_blocks
-from .tails import fence
+from .sample import Sample, draw, in_blocks
+from .tails import fence, score_fence
 
 MOST_STEPS = 100
 STEP_CELLS = 2**21  # of the largest array that is made for a block of rows
@@ -67,7 +67,7 @@ def refit(rows: Rows, start: Subspace, *, centred: bool) -> Refit:
     source = rows.derive(lambda X: X / unit, p)
     height = max(min(source.height(STEP_CELLS // k), STEP_CELLS // (k + 1) ** 2), k + 1)
     for _ in range(MOST_STEPS):
-        limits = _limits(in_blocks(fit.distances, Z, 2), np.isnan(Z), sample.least)
+        limits = _limits(in_blocks(fit.distances, Z, 2), sample, k)
         sums = source.fold(partial(_sums, fit, limits), height)
         last, fit = fit, _step(fit, sums, centred, sample.least)
         if _moved(last, fit) <= max(STILL * fit.noise, sample.least):
@@ -75,15 +75,18 @@ def refit(rows: Rows, start: Subspace, *, centred: bool) -> Refit:
     return Refit(fit.shift * unit, fit.components, fit.spreads * unit, fit.noise * unit)
 
 
-def _limits(distances: Array, gaps: Any, least: float) -> tuple[float, Array]:
+def _limits(distances: Array, sample: Sample, k: int) -> tuple[float, Array]:
     """How far along the subspace a row may lie, and how far off it to count in each column.
 
-    A column that few rows have is the worst fitted at first, and it needs those very rows.
+    A column that few rows have is the worst fitted at first, and it needs those very rows. A row
+    that was left out lies further off than it would if it were in, which must not keep it out.
     """
+    gaps, least, used = np.isnan(sample.Z), sample.least, (k + 1) * sample.share / len(sample.Z)
     (along, off), own, some = distances.T, np.zeros(gaps.shape[1]), gaps.any(axis=0)
     own[some] = array_medians(np.where(gaps[:, some], np.nan, off[:, None]))
     widening = np.maximum(own / max(np.median(off), least), 1.0)
-    return fence(along, 1.0), fence(off, least) * widening
+    widening *= np.sqrt((1 + used) / max(1 - used, 0.5))
+    return score_fence(along, k), fence(off, least) * widening
 
 
 def _sums(fit: Refit, limits: tuple[float, Array], Z: Array, _: slice) -> Sums:

@@ -105,3 +105,8 @@ def can_rank(n: int, rate: float) -> bool:
 def fence(values: Array, least: float) -> float:
     """The value beyond which a row is grossly outlying."""
     return FittedTail.log_normal(values, least).limit(GROSS)
+
+
+def score_fence(distances: Array, k: int) -> float:
+    """The same for Mahalanobis distances in k dimensions: no nearer than for Gaussian rows."""
+    return max(fence(distances, 1.0), math.sqrt(scipy.special.chdtri(k, GROSS)))

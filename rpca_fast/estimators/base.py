@@ -20,6 +20,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from certificates import Problem, Solution, Standardized, certify
 from certificates.toolkit import Array, Rows, Source, carrying, count, tolerance, warn
+from rpca_fast.detection.cells import CellRule
 from rpca_fast.detection.detector import Detection, detect
 from rpca_fast.detection.dimension import default_n_components
 from rpca_fast.detection.doubts import DoubtWarning
@@ -63,7 +64,8 @@ class RobustPCA(
         false_alarm_rate: the share of new regular rows to flag. It is estimated, not certified.
         novelty: True if all rows of the fit are regular. The rate is then a conformal one.
         cutoffs: "rrcov" for that package's fixed cutoffs, in place of calibrated ones.
-        refit: whether least squares refines the certified components; "auto" if there are gaps.
+        refit: whether least squares refines the certified components; "auto" if there are gaps,
+            and always for `RowCell`.
         solver: a function to call instead of the fast one, such as the oracle in `rpca_ref`.
         method, tol, max_iter, time_limit, random_state, callback: passed to the solver.
 
@@ -170,6 +172,7 @@ class RobustPCA(
         self.n_components_, p = subspace.components.shape
         self.center_ = np.zeros(p) if frame.center is None else frame.center
         self.scale_ = np.ones(p) if frame.scale is None else frame.scale
+        self._cells = detection.cells.in_units(self.center_, self.scale_)
         with np.errstate(over="ignore"):
             self.explained_variance_ = subspace.spreads**2
         total = math.hypot(*subspace.spreads, subspace.typical_residual)
@@ -242,6 +245,20 @@ class RobustPCA(
         """Which columns make each row outlying: n × p shares that add up to 1 along a row."""
         return self._measure(X, "shares").collect()
 
+    def cell_map(self, X: Any) -> Any:
+        """Which cells are bad: each less what its row's good cells predict, in robust deviations.
+
+        It is n × p, and NaN where ``X`` is. A cell beyond ±3 is flagged, and predicts no other.
+        """
+        return self._measure_cells(X, CellRule.residuals)
+
+    def impute(self, X: Any) -> Any:
+        """``X`` with its missing and bad cells replaced by what their rows' good cells predict.
+
+        A cell within 4 on the `cell_map` is kept, one beyond 5 replaced, and one between blended.
+        """
+        return self._measure_cells(X, CellRule.imputed)
+
     def score_samples(self, X: Any) -> Any:
         """Minus each row's outlyingness: the lower, the stranger, and below −1 an outlier."""
         return -self._measure(X, "outlyingness", 1).collect()[:, 0]
@@ -278,6 +295,16 @@ class RobustPCA(
     def _measure(self, X: Any, method: str, width: int | None = None) -> Source:
         rows = self._open(X)
         return rows.derive(getattr(self._subspace, method), width or rows.shape[1])
+
+    def _measure_cells(self, X: Any, measure: Callable[[CellRule, Array], Array]) -> Any:
+        check_is_fitted(self)
+        if not hasattr(self, "_cells"):
+            raise ValueError(
+                "this model was fitted by a release that did not measure its cells: fit it again"
+            )
+        rows = open_rows(X, missing=True)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return rows.derive(partial(measure, self._cells), rows.shape[1]).collect()
 
     @property
     def _certified_center(self) -> Any:

@@ -18,7 +18,7 @@ from certificates import (
 )
 from certificates.toolkit import Array, Rows, warn, warn_again, withheld
 from rpca_fast.block_sparse import block_sparse
-from rpca_fast.detection.detector import Detection, detect
+from rpca_fast.detection.detector import Detection, detect, detect_despite_cells
 from rpca_fast.detection.sample import without_empty_rows
 from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
 from rpca_fast.lld import lld
@@ -216,7 +216,8 @@ class RowCell(Decomposer):
     """For outlying rows and outlying cells in one table: see `row_cell`.
 
     By default ``gamma`` follows `LLD`'s rule, and ``lam`` is 2γ/√p; either follows from the other.
-    NaN marks a missing value. `RobustPCA` has the other arguments.
+    Unless ``refit=False``, the components are then refitted without the bad rows and cells. NaN
+    marks a missing value. `RobustPCA` has the other arguments.
 
     >>> X = np.outer(np.arange(-10.0, 11.0), np.ones(8))
     >>> X[0], X[2, 3] = [9, -9] * 4, 50
@@ -237,3 +238,9 @@ class RowCell(Decomposer):
     def _decompose(self, rows: Rows, k: int, automatic: float, **controls: Any) -> Any:
         gamma = automatic if self._is_automatic else self.gamma
         return self._call(row_cell, rows, k, gamma, self.lam, **controls)
+
+    def _calibrate(self, rows: Rows, solution: Any, V: Array) -> Detection:
+        settings, (n, p) = self._settings(), without_empty_rows(rows)[0].shape
+        refitting = settings.refits(needed=True) and len(V) < min(n - 1, p)
+        found = detect_despite_cells(rows, V, settings, solution) if refitting else None
+        return found or super()._calibrate(rows, solution, V)

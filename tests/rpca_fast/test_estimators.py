@@ -67,7 +67,7 @@ def test_default_dimension_reaches_a_weak_component_before_a_clear_drop():
 @every_model
 @pytest.mark.parametrize("k", [1, 2, 5, 10, 12])
 def test_delivers_k_ordered_orthonormal_components(model, k):
-    fitted = model(k).fit(X)
+    fitted = model(k, refit=False).fit(X)
     W, k = fitted.components_, min(k, 10)
     np.testing.assert_allclose(W @ W.T, np.eye(k), atol=1e-10)
     assert (W[np.arange(k), np.abs(W).argmax(axis=1)] > 0).all()
