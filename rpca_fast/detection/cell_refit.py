@@ -10,7 +10,7 @@ from rpca_fast.diagnostics import MAD_TO_SIGMA
 from rpca_fast.numerics.column_medians import array_medians
 from rpca_fast.numerics.principal_axes import principal_axes
 
-from .cells import CUTOFF, GROSS, CellRule
+from .cells import CUTOFF, GROSS, CellSample
 from .refit import refit
 from .rrcov import Lengths, rrcov_rule
 from .sample import Sample
@@ -48,7 +48,7 @@ def refit_without_bad_cells(
     flagged = None
     for _ in range(MOST_ROUNDS):
         loadings = V * np.maximum(spreads, least)[:, None]
-        cells = CellRule.of(sample, regular, shift, loadings).judge(Z)
+        cells = CellSample.of(sample, regular, shift, loadings).rule.judge(Z)
         last, flagged = flagged, np.abs(cells.residuals) > CUTOFF
         shares = np.where(seen.any(axis=1), flagged.sum(axis=1), np.inf) / seen.sum(axis=1).clip(1)
         regular = shares <= max(BAD_ROW, np.median(shares[regular]))

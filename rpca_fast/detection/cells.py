@@ -5,11 +5,13 @@ size. A row's bad cells are dropped worst first, and come back if the rest then 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from certificates import Standardized
 from certificates.toolkit import Array
 from rpca_fast.diagnostics import MAD_TO_SIGMA
 from rpca_fast.numerics.column_medians import array_medians
@@ -25,7 +27,8 @@ MOST_STEPS = 40
 STEP_CELLS = 2**19  # of the largest array that is made for a block of rows
 LEAST_NOISE = 1e-3  # of a column's spread, which keeps the normal equations well conditioned
 LEAST_UNIT = 0.01  # of that noise: a smaller residual may be the solver's
-SIZING_CELLS, SIZING_ROWS = 2**15, (100, 1_000)  # from which the noise is measured
+SIZING_CELLS, SIZING_ROWS = 2**17, (50, 2_000)  # from which the noise is measured
+LEAST_FREE_SHARE = 0.25  # of the rows, beyond those that the components use up
 MAD_VARIANCE = 1.36  # of the logarithm of a Gaussian MAD, times the number of values
 LEAKING, MOST_SIZINGS = 0.8, 4  # measure again if the noise falls below this share of the last
 
@@ -46,39 +49,10 @@ class CellRule:
     noise: Array  # in each column
     units: Array  # each column's robust deviation over the Gaussian's; infinite if it is unknown
 
-    @classmethod
-    def screened(cls, sample: Sample, screening: Screening) -> Self:
-        """That of the regular rows, in the units of the sample."""
-        rule, V = screening.rule, screening.rule.components
-        loadings: Any = np.linalg.solve(rule.whitening, V)
-        loadings[:, rule.unseen] = 0.0
-        found = cls.of(sample, screening.regular, rule.location @ V, loadings)
-        found.units[rule.unseen] = np.inf
-        return found
-
-    @classmethod
-    def of(cls, sample: Sample, regular: Any, center: Array, loadings: Array) -> Self:
-        """Measure the noise about that subspace, on some of the ``regular`` rows."""
-        (k, p), chosen = loadings.shape, np.flatnonzero(regular)
-        optimism = math.sqrt(max(1 - (k + 1) * sample.share / len(chosen), 0.25))
-        if len(chosen) > (size := int(np.clip(SIZING_CELLS // p, *SIZING_ROWS))):
-            chosen = np.random.default_rng(0).choice(chosen, size, replace=False)
-        Z, axes = sample.Z[chosen], np.linalg.qr(loadings.T)[0]
-        floor = np.maximum(LEAST_NOISE * np.hypot.reduce(loadings, axis=0), sample.least)
-        least = np.maximum(LEAST_UNIT * floor, sample.least)
-        noise = _deviations(Z - center - (np.nan_to_num(Z - center) @ axes) @ axes.T, least)
-        # Bad and missing cells leak into that projection, and so may inflate the first measure.
-        for _ in range(MOST_SIZINGS):
-            rule = cls(center, loadings, np.maximum(noise, floor), np.ones(p))
-            noise = _deviations(rule.residuals(Z) * rule.noise, least)
-            if np.median(np.maximum(noise, floor) / rule.noise) > LEAKING:
-                break
-        return replace(rule, units=noise / rule.noise / optimism)
-
-    def in_units(self, center: Array, scale: Array) -> Self:
-        """The same rule for the rows ``center`` + ``scale`` Z."""
-        lengths = {name: getattr(self, name) * scale for name in ("loadings", "noise")}
-        return replace(self, center=center + scale * self.center, **lengths)
+    @property
+    def rule(self) -> Self:
+        """Itself, so that it can stand where its `CellSample` stood."""
+        return self
 
     def residuals(self, Z: Array) -> Array:
         return self.judge(Z).residuals
@@ -121,6 +95,66 @@ class CellRule:
                 break
             rows, good, tried = rows[moving], (good ^ changed)[moving], (tried | changed)[moving]
         return Cells(expected, residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class CellSample:
+    """Some regular rows, on which a `CellRule` is measured if and when it is first used.
+
+    It is pickled as that rule, so that the rows stay behind.
+    """
+
+    Z: Array
+    center: Array
+    loadings: Array
+    least: float  # the least length that is not a rounding error
+    optimism: float  # the residuals of the fit's own rows, over their noise
+    unseen: Any = ()  # the columns that the fit knows too little of
+    origin: Any = 0.0  # the rule is for the rows origin + scale Z
+    scale: Any = 1.0
+
+    @classmethod
+    def of(cls, sample: Sample, regular: Any, center: Array, loadings: Array) -> Self:
+        (k, p), chosen = loadings.shape, np.flatnonzero(regular)
+        optimism = math.sqrt(max(1 - (k + 1) * sample.share / len(chosen), LEAST_FREE_SHARE))
+        if len(chosen) > (size := int(np.clip(SIZING_CELLS // p, *SIZING_ROWS))):
+            chosen = np.random.default_rng(0).choice(chosen, size, replace=False)
+        return cls(sample.Z[chosen], center, loadings, sample.least, optimism)
+
+    @classmethod
+    def screened(cls, sample: Sample, screening: Screening, frame: Standardized) -> Self:
+        """For rows in the user's own units, which ``frame`` standardises."""
+        rule, V = screening.rule, screening.rule.components
+        loadings: Any = np.linalg.solve(rule.whitening, V)
+        loadings[:, rule.unseen] = 0.0
+        return replace(
+            cls.of(sample, screening.regular, rule.location @ V, loadings),
+            unseen=rule.unseen,
+            origin=0.0 if frame.center is None else frame.center,
+            scale=sample.lengths.typical * (1.0 if frame.scale is None else frame.scale),
+        )
+
+    @cached_property
+    def rule(self) -> CellRule:
+        D, axes = self.Z - self.center, np.linalg.qr(self.loadings.T)[0]
+        floor = np.maximum(LEAST_NOISE * np.hypot.reduce(self.loadings, axis=0), self.least)
+        least = np.maximum(LEAST_UNIT * floor, self.least)
+        noise = _deviations(D - (np.nan_to_num(D) @ axes) @ axes.T, least)
+        # Bad and missing cells leak into that projection, and so may inflate the first measure.
+        for _ in range(MOST_SIZINGS):
+            trial = CellRule(
+                self.center, self.loadings, np.maximum(noise, floor), np.ones(len(floor))
+            )
+            noise = _deviations(trial.residuals(self.Z) * trial.noise, least)
+            if np.median(np.maximum(noise, floor) / trial.noise) > LEAKING:
+                break
+        units = noise / trial.noise / self.optimism
+        units[list(self.unseen)] = np.inf
+        center = self.origin + self.scale * self.center
+        return CellRule(center, self.scale * self.loadings, self.scale * trial.noise, units)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CellRule, astuple(self.rule)
 
 
 def _predicted(A: Array, D: Array, good: Any) -> tuple[Array, Array]:

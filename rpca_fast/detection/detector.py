@@ -13,7 +13,7 @@ from rpca_fast.diagnostics import Subspace
 
 from .calibration import calibrate, screen
 from .cell_refit import refit_without_bad_cells
-from .cells import CellRule
+from .cells import CellSample
 from .dimension import next_spreads
 from .doubts import doubts
 from .refit import refit
@@ -29,7 +29,7 @@ class Detection(NamedTuple):
 
     frame: Standardized  # the centre and scale of the rows that ``subspace`` measures
     subspace: Subspace
-    cells: CellRule  # for the same rows
+    cells: CellSample  # whose rule is for rows in the user's own units
     next_spreads: Array  # along the directions that would come after the components
     refit_angle: float | None  # in degrees, from the given directions; None without a refit
     doubts: list[str]
@@ -62,7 +62,7 @@ def detect(rows: Rows, V: Array, settings: Settings, filled: Rows | None = None)
         flagged = found.placed(*screening.distances.T).is_outlier
     further = next_spreads(sample, screening) * lengths.typical
     doubted = doubts(sample, screening, flagged, settings, names)
-    cells = CellRule.screened(sample, screening).in_units(np.zeros(p), np.full(p, lengths.typical))
+    cells = CellSample.screened(sample, screening, rows.frame)
     return Detection(rows.frame, rule, cells, further, angle, doubted)
 
 

@@ -172,7 +172,7 @@ class RobustPCA(
         self.n_components_, p = subspace.components.shape
         self.center_ = np.zeros(p) if frame.center is None else frame.center
         self.scale_ = np.ones(p) if frame.scale is None else frame.scale
-        self._cells = detection.cells.in_units(self.center_, self.scale_)
+        self._cells = detection.cells
         with np.errstate(over="ignore"):
             self.explained_variance_ = subspace.spreads**2
         total = math.hypot(*subspace.spreads, subspace.typical_residual)
@@ -304,7 +304,7 @@ class RobustPCA(
             )
         rows = open_rows(X, missing=True)
         validate_data(self, X, skip_check_array=True, reset=False)
-        return rows.derive(partial(measure, self._cells), rows.shape[1]).collect()
+        return rows.derive(partial(measure, self._cells.rule), rows.shape[1]).collect()
 
     @property
     def _certified_center(self) -> Any:

@@ -117,6 +117,13 @@ def test_a_column_that_the_fit_never_saw_is_left_alone():
     assert np.array_equal(model.impute(X)[:, 2], X[:, 2])
 
 
+def test_a_pickle_holds_the_rule_and_not_the_rows_that_it_is_measured_on():
+    X = clean(100, 10)[0]
+    again = pickle.loads(pickle.dumps(model := REAPER(3).fit(X)))
+    assert max(part.size for part in vars(again._cells).values()) == 3 * 10
+    assert np.array_equal(again.cell_map(X), model.cell_map(X))
+
+
 def test_a_pickle_of_the_first_release_asks_for_a_new_fit():
     release = next(Path(__file__).parents[1].glob("releases/723a4c2/pickles"))
     model = pickle.loads(min(release.glob("*.pickle")).read_bytes())
