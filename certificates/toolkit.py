@@ -37,6 +37,7 @@ from .roc_pca.search_tree import LEAF, MOST_ROWS, STACK_CELLS, stacked_svd, unpa
 from .roc_pca.stationarity import NOISE, Indices, within
 from .rows import Rows
 from .solution import GAP_FLOOR, S, gap_scale
+from .storage import archive
 from .termination import (
     carrying,
     conclude,

@@ -18,6 +18,7 @@ from .estimators import (
     RowCell,
     ScaleWarning,
     UnsettledWarning,
+    load,
 )
 from .lld import lld
 from .mdr import mdr
@@ -51,6 +52,7 @@ __all__ = [
     "block_sparse",
     "geometric_median",
     "lld",
+    "load",
     "mdr",
     "pcp",
     "reaper",

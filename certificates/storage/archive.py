@@ -19,7 +19,7 @@ UNPACKED_BYTES = 2**28
 
 
 class CertificateFileError(ValueError):
-    """A file is not a certificate that this release can open."""
+    """A file is not a certificate, or a model file, that this release can open."""
 
 
 def write(path: Path, arrays: Mapping[str, Any]) -> None:
@@ -37,9 +37,9 @@ def write(path: Path, arrays: Mapping[str, Any]) -> None:
         partial.unlink(missing_ok=True)
 
 
-def read(path: Path, max_bytes: int | None, only: str | None = None) -> dict[str, NDArray[Any]]:
+def read(path: Path, max_bytes: int | None, only: str | None = None, noun: str = "certificate") -> dict[str, NDArray[Any]]:
     """Read all arrays, or ``only`` one. Declared sizes are checked before anything is unpacked."""
-    with path.open("rb") as file, refusing(path), zipfile.ZipFile(file) as archive:
+    with path.open("rb") as file, refusing(path, noun), zipfile.ZipFile(file) as archive:
         limit = max(path.stat().st_size, UNPACKED_BYTES) if max_bytes is None else max_bytes
         members = archive.infolist()
         if (declared := sum(member.file_size for member in members)) > limit:
@@ -57,7 +57,7 @@ def read(path: Path, max_bytes: int | None, only: str | None = None) -> dict[str
 
 
 @contextmanager
-def refusing(path: Path) -> Iterator[None]:
+def refusing(path: Path, noun: str = "certificate") -> Iterator[None]:
     """Report whatever goes wrong in decoding a file as damage to it.
 
     The zip, zlib, .npy and JSON readers each raise several unrelated types on corrupt input.
@@ -68,7 +68,7 @@ def refusing(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        message = f"{path} is damaged, truncated or not a certificate: {cause or repr(error)}"
+        message = f"{path} is damaged, truncated or not a {noun}: {cause or repr(error)}"
         raise CertificateFileError(message) from error
 
 

@@ -5,6 +5,7 @@ from rpca_fast.detection.standardizing import ScaleWarning
 
 from .base import RobustPCA
 from .decompositions import LLD, PCP, BlockSparse, LowRankWarning, RowCell
+from .loading import load
 from .rocpca import ROCPCA
 from .settling import UnsettledWarning
 from .subspaces import MDR, REAPER, RREAPER
@@ -23,4 +24,5 @@ __all__ = [
     "RowCell",
     "ScaleWarning",
     "UnsettledWarning",
+    "load",
 ]
