@@ -33,7 +33,7 @@ class _Version(argparse.Action):
 
 
 def parser() -> argparse.ArgumentParser:
-    """The parser of all four commands."""
+    """The parser of all the commands."""
     top = _Parser(
         prog="rpca",
         description="Robust PCA whose every answer comes with a proof of how good it is.",
@@ -46,6 +46,7 @@ def parser() -> argparse.ArgumentParser:
     )
     for name, usage, purpose, add in (
         ("fit", "FILE", "find components and outliers, with a certificate and a report", _fit),
+        ("score", "DIR FILE", "screen the rows of a new file by an earlier fit", _score),
         ("check", "CERTIFICATE", "re-check a saved certificate", _check),
         ("judge", "FILE ANSWER --model M", "bound how far an answer is from optimal", _judge),
         (
@@ -81,12 +82,17 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--spherize", action="store_true", help="reaper: give every row length 1 first")
     _flagging_flags(command)
     _solver_flags(command)("--scheduler", **_SCHEDULER)
-    _reading_flags(command)(
-        "--stream",
-        action=argparse.BooleanOptionalAction,
-        help="read .npy, Parquet or sparse data in pieces (default: above 500 MB)",
-    )
+    _reading_flags(command)("--stream", **_STREAM)
     _image_flags(command)
+
+
+def _score(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", metavar="DIR", help="the folder that `rpca fit` wrote, or a model file")
+    add("file", metavar="FILE", help="new rows with the fit's columns, in any order and format")
+    add("--out", metavar="DIR", help="folder for the results (default: a new one, NAME-scores)")
+    add("--overwrite", action="store_true", help="replace earlier scores in that folder")
+    _reading_flags(command, chooses_columns=False)("--stream", **_STREAM)
 
 
 def _check(command: argparse.ArgumentParser) -> None:
@@ -200,11 +206,14 @@ def _solver_flags(command: argparse.ArgumentParser) -> Callable[..., Any]:
     return add
 
 
-def _reading_flags(command: argparse.ArgumentParser) -> Callable[..., Any]:
+def _reading_flags(
+    command: argparse.ArgumentParser, chooses_columns: bool = True
+) -> Callable[..., Any]:
     add = command.add_argument_group(
         "reading FILE", "COLS are names, numbers from 1 or ranges FIRST:LAST, between commas."
     ).add_argument
-    add("--columns", **_MANY, metavar="COLS", help="use only these columns")
+    if chooses_columns:
+        add("--columns", **_MANY, metavar="COLS", help="use only these columns")
     add("--exclude", **_MANY, metavar="COLS", help="leave these columns out")
     add("--labels", **_MANY, metavar="COLS", help="name the rows by these columns")
     add("--na", **_MANY, metavar="MARK", help="a mark for a missing cell, such as -200")
@@ -239,6 +248,10 @@ def _image_flags(command: argparse.ArgumentParser) -> None:
 
 
 _MANY: dict[str, Any] = {"action": "append", "default": []}
+_STREAM: dict[str, Any] = {
+    "action": argparse.BooleanOptionalAction,
+    "help": "read .npy, Parquet or sparse data in pieces (default: above 500 MB)",
+}
 _SCHEDULER: dict[str, Any] = {
     "metavar": "ADDRESS",
     "help": "let the workers of this Dask cluster read the .npy or Parquet file",

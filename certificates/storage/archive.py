@@ -37,7 +37,9 @@ def write(path: Path, arrays: Mapping[str, Any]) -> None:
         partial.unlink(missing_ok=True)
 
 
-def read(path: Path, max_bytes: int | None, only: str | None = None, noun: str = "certificate") -> dict[str, NDArray[Any]]:
+def read(
+    path: Path, max_bytes: int | None, only: str | None = None, noun: str = "certificate"
+) -> dict[str, NDArray[Any]]:
     """Read all arrays, or ``only`` one. Declared sizes are checked before anything is unpacked."""
     with path.open("rb") as file, refusing(path, noun), zipfile.ZipFile(file) as archive:
         limit = max(path.stat().st_size, UNPACKED_BYTES) if max_bytes is None else max_bytes

@@ -1,12 +1,9 @@
 """``rpca fit``: read a table, fit an estimator, and save and tell what it found."""
 
-import os
-import sys
 import time
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +14,13 @@ from rpca_cli.reading import Options, Table, read
 from rpca_cli.reading.dask_cluster import spread
 from rpca_cli.reading.example import iris
 from rpca_cli.reading.suitability import require_rows, require_streamed, require_suitable
-from rpca_cli.results import folder, record, tables
+from rpca_cli.results import folder, record, saved_model, tables
 from rpca_cli.results.answer import Proven
+from rpca_cli.results.finishing import write_report_and_summary
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.summary import Summary, doubts_on_scale
 from rpca_cli.results.verdicts import USUAL_TOL
-from rpca_cli.terminal.console import Outcome, write_json
+from rpca_cli.terminal.console import Outcome
 from rpca_cli.terminal.progress import Bar, Watch, on_ctrl_c
 from rpca_fast import estimators
 
@@ -160,40 +158,14 @@ def _save(draft: Path, summary: Summary, X: Any, options: Options, bar: Bar) -> 
     table, model = summary.table, summary.model
     show = bar.following("Saving")
     show(0, "the certificate")
-    notes = record.notes(table, options, model)
+    doubts = [model.certificate_.verdict] * (not model.certificate_.ok) + summary.warned
+    origin = saved_model.Origin.of(table, options, doubts)
+    notes = record.notes(table, options, model, origin.digest)
     certificates.save(draft / "certificate.npz", model.standardize(X), model.solution_, notes=notes)
     show(1 / 3, "the tables")
     tables.write_model(draft, table, model)
+    saved_model.write(draft, model, origin)
     if summary.separation:
         summary.separation.write(draft)
     show(2 / 3, "the report")
-    _report(draft, summary)
-    with (draft / "summary.json").open("w", encoding="ascii") as file:
-        write_json(summary.facts(), file)
-
-
-def _report(draft: Path, summary: Summary) -> None:
-    """The report only shows the fit, so whatever goes wrong with it must not lose that."""
-    try:
-        _import_matplotlib()
-        from rpca_cli.results.report import write_report
-
-        write_report(draft, summary)
-    except Exception as error:
-        (draft / "report.html").unlink(missing_ok=True)
-        cause = f"{type(error).__name__}: {error}"
-        warnings.warn(
-            f"the fit is saved, but report.html could not be made ({cause})", stacklevel=1
-        )
-
-
-def _import_matplotlib() -> None:
-    """Its import fails if MPLBACKEND names a backend that is not installed. We need none."""
-    if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", "")):
-        return
-    try:
-        import matplotlib
-    finally:
-        os.environ["MPLBACKEND"] = backend
-    with suppress(ValueError):
-        matplotlib.rcParams["backend"] = backend  # for a caller who goes on to plot
+    write_report_and_summary(draft, summary)

@@ -14,9 +14,11 @@ import numpy as np
 
 from rpca_cli.phrases import printable, ranges, size
 from rpca_cli.reading import doubts, progress
+from rpca_cli.reading.columns import distinct_names
 from rpca_cli.reading.formats import read_any, read_stream
 from rpca_cli.reading.formats.arrow import read_parquet
 from rpca_cli.reading.formats.images import images_in, read_folder
+from rpca_cli.reading.matching import matched
 from rpca_cli.reading.on_disk import parquet_parts
 from rpca_cli.reading.table import Options, Table
 
@@ -92,6 +94,7 @@ def _finished(table: Table, options: Options) -> Table:
     if options.transpose and table.frame_shape is None:
         names, table = table.columns, _transposed(table)
         table.doubts += doubts.of_ends(table, names)
+        table = _as_expected(table, options) if options.expected else table
     else:
         table.doubts += doubts.of_columns(table, options)
         table.doubts += [] if has_layout or options.lines else doubts.of_ends(table)
@@ -116,6 +119,15 @@ def _transposed(table: Table) -> Table:
         kept=None,
         notes=[*notes, "transposed: each column of the file is one row here"],
     )
+
+
+def _as_expected(table: Table, options: Options) -> Table:
+    """Of a transposed table, whose columns are known only once it is read."""
+    if table.columns == options.expected:
+        return table
+    among = replace(options, expected=distinct_names(list(options.expected)), expected_among=0)
+    order = matched(distinct_names(table.columns), (), among)
+    return replace(table, X=table.X[:, order], columns=[table.columns[j] for j in order])
 
 
 def _picked_rows(table: Table, options: Options) -> Table:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rpca_cli.phrases import listed, quoted
 from rpca_cli.reading.labels import Labels, tidy
+from rpca_cli.reading.matching import matched
 from rpca_cli.reading.table import Options, Table
 
 _DATE_NAME = re.compile(r"date|datum|datetime|timestamp|.*[ _.]date", re.IGNORECASE)
@@ -36,7 +37,7 @@ class Columns(ABC):
 
     def __init__(self, titles: Sequence[str], form: str) -> None:
         self.titles, self.form = [tidy(title) for title in titles], form
-        self.names = _distinct([t or f"column {j}" for j, t in enumerate(self.titles, 1)])
+        self.names = distinct_names([t or f"column {j}" for j, t in enumerate(self.titles, 1)])
 
     @abstractmethod
     def not_numbers(self) -> dict[int, str]:
@@ -134,6 +135,9 @@ def _fitted(
     reasons |= dict.fromkeys(find_columns(options.exclude, names, "--exclude"), "--exclude")
     for j in find_columns(options.labels, names, "--labels"):
         reasons.setdefault(j, "row labels")
+    if options.expected and not options.transpose:
+        order = matched(names, reasons, options)
+        reasons = dict.fromkeys(set(range(len(names))) - set(order), "not in the model")
     set_aside: dict[str, list[str]] = {}
     for j in sorted(reasons):
         set_aside.setdefault(reasons[j], []).append(names[j])
@@ -180,7 +184,7 @@ def as_argument(name: str) -> str:
     return name.removeprefix("column ") if re.fullmatch(r"column \d+", name) else quoted(name)
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct_names(names: list[str]) -> list[str]:
     """Number the repeats of a name, so that each column can be asked for."""
     seen: Counter[str] = Counter()
     distinct = []

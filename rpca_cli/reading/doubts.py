@@ -72,7 +72,8 @@ def _is_in_order(values: Any) -> bool:
 def of_columns(table: Table, options: Options) -> list[str]:
     """IDs, classes, responses and stray notes. A column that the user has named is not doubted."""
     n, p = table.X.shape
-    if n < _LEAST_ROWS or p < 2 or (options.columns and ":" not in "".join(options.columns)):
+    are_named = options.expected or (options.columns and ":" not in "".join(options.columns))
+    if n < _LEAST_ROWS or p < 2 or are_named:
         return []
     sample = table.X[end_rows.sample_of(n, p)]
     low, high = end_rows.bulk(sample)

@@ -44,6 +44,8 @@ class Options:
     frame_size: Sequence[int] = ()  # width and height; a height of 0 keeps the proportions
     every: int | None = None
     grey: bool = False
+    expected: Sequence[str] = ()  # the columns of a model, to be found in this file
+    expected_among: int = 0  # how many columns the model's own file had
     edition: int = EDITION
 
     @classmethod

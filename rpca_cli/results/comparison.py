@@ -15,11 +15,12 @@ from PIL import Image
 from certificates.data.sources import dense
 from rpca_cli.phrases import quoted, spreadsheet_text
 from rpca_cli.reading import Table
-from rpca_cli.results import answer, tables
+from rpca_cli.results import answer, saved_model, tables
 from rpca_cli.results.record import csv_lines, digests
 from rpca_cli.results.scored_rows import Findings, blocks
 from rpca_cli.results.separation import ANIMATION, FOLDERS, THRESHOLD_KEY, Separation
 from rpca_cli.results.summary import fit_facts
+from rpca_fast.estimators import model_file
 
 # Machines round differently, so numbers may differ by this share of themselves or of their unit.
 AGREEMENT = 1e-6
@@ -71,6 +72,12 @@ def compare(
                 found.differing[name] = how
             else:
                 found.reproduced.append(name)
+    if not (folder / (name := saved_model.NAME)).exists():
+        found.absent += [name] * (name in (recorded or {}))  # the first release had none
+    elif how := reader.in_model(folder / name, (recorded or {}).get(name)):
+        found.differing[name] = how
+    else:
+        found.reproduced.append(name)
     return found
 
 
@@ -137,6 +144,30 @@ class _Reader:
             OverflowError,
         ) as error:
             return f"it cannot be read as written ({error})"
+
+    def in_model(self, path: Path, digest: str | None) -> str | None:
+        """The first difference of a model file from the rebuilt fit."""
+        try:
+            model, origin = saved_model.read(path)
+        except (ValueError, OSError) as error:
+            return str(error)
+        stated, fresh = (each._stored({}) for each in (model, self.model))
+        if stated[:3] != fresh[:3] or origin.digest != digest:
+            return "its settings or its columns are not those of the fit"
+        a, b = (model_file.flattened(each.attributes) for each in (stated, fresh))
+        wrong = (key for key in b if not self._same_part(key, a.get(key), b[key]))
+        return next((f"in {key}" for key in wrong), None)
+
+    def _same_part(self, key: str, stated: Any, found: Any) -> bool:
+        if not isinstance(stated, np.ndarray) or not isinstance(found, np.ndarray):
+            return type(stated) is type(found) and stated == found
+        units = dict.fromkeys(["center", "cells.center"], self._size * self.model.scale_)
+        units |= {"subspace.location": self._size, "next_variance_ratio": 1, "refit_angle": 90}
+        unit = units.get(key, np.abs(found[np.isfinite(found)]).max(initial=0.0))
+        slack = 0.0 if key.endswith("scale") else AGREEMENT * unit
+        return stated.shape == found.shape and bool(
+            np.isclose(stated, found, AGREEMENT, slack).all()
+        )
 
     @property
     def _size(self) -> float:

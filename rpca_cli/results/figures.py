@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 from certificates import LLD
 from rpca_cli.phrases import shortened
 from rpca_cli.reading import Table
+from rpca_cli.results.screening import Screening, Trace
 from rpca_cli.results.separation import WHITE
 from rpca_cli.results.summary import Summary
 from rpca_fast import plots
+from rpca_fast.plots.chart import control_chart
 from rpca_fast.plots.drawing import montage
 
 _FRAMES, _LABELLED = 5, 10
@@ -35,7 +37,7 @@ class Plot(NamedTuple):
     wide: bool = False
 
 
-def figures(summary: Summary) -> list[tuple[Plot, str]]:
+def figures(summary: Summary | Screening) -> list[tuple[Plot, str]]:
     """Each plot with its SVG in base64."""
     drawn = []
     for plot in _plots(summary):
@@ -46,8 +48,10 @@ def figures(summary: Summary) -> list[tuple[Plot, str]]:
     return drawn
 
 
-def _plots(summary: Summary) -> Iterator[Plot]:
-    table, model, solution = summary.table, summary.model, summary.model.solution_
+def _plots(summary: Summary | Screening) -> Iterator[Plot]:
+    table, model = summary.table, summary.model
+    if isinstance(summary, Screening):
+        yield _chart(summary.findings)
     rows, X = summary.findings.plotted()
     labels = _labels(table, rows)
     sampled = ""
@@ -65,6 +69,9 @@ def _plots(summary: Summary) -> Iterator[Plot]:
         partial(plots.scores, model, X, labels=labels, n_labels=_LABELLED),
         table.numbers(rows) if model.n_components_ == 1 else None,
     )
+    if isinstance(summary, Screening):
+        return
+    solution = model.solution_
     if table.frame_shape:
         order = np.argsort(-placed.outlyingness)
         shown = list(dict.fromkeys([*order[: _FRAMES - 1], order[len(order) // 2]]))
@@ -98,6 +105,20 @@ def _plots(summary: Summary) -> Iterator[Plot]:
             "The solver's own estimate of the gap. Only the checker's final figure is certified.",
             partial(plots.convergence, solution),
         )
+
+
+def _chart(trace: Trace) -> Plot:
+    table, order, values = trace.table, trace.time_order(), trace.outlyingness
+
+    def name(place: int) -> str:
+        return _labels(table, np.array([place if order is None else order[place]]))[0]
+
+    return Plot(
+        f"Outlyingness in {'row' if order is None else 'time'} order",
+        "Rows above the dashed line are flagged. A run of them is a lasting change.",
+        partial(control_chart, values if order is None else values[order], name),
+        wide=True,
+    )
 
 
 def _labels(table: Table, rows: Any) -> list[str]:

@@ -16,6 +16,7 @@ from rpca_cli.terminal.progress import on_ctrl_c
 
 RESULTS = (
     "certificate.npz",
+    "model.npz",
     "report.html",
     "summary.json",
     "outliers.csv",
@@ -29,10 +30,10 @@ RESULTS = (
 )
 
 
-def new_name(source: str) -> Path:
+def new_name(source: str, ending: str = "rpca") -> Path:
     """NAME-rpca in the working folder, numbered if that is taken."""
     stem = re.sub(r"\W+", "-", Path(source).name.partition(".")[0]).strip("-")[:60] or "data"
-    names = (f"{stem}-rpca" + (f"-{i}" if i > 1 else "") for i in itertools.count(1))
+    names = (f"{stem}-{ending}" + (f"-{i}" if i > 1 else "") for i in itertools.count(1))
     return Path(next(name for name in names if not os.path.lexists(name)))
 
 

@@ -22,8 +22,11 @@ KEY = "rpca fit"
 _HASHED_AT_ONCE = 50_000
 
 
-def notes(table: Table, options: Options, model: Any) -> dict[str, Any]:
-    """How a fit got from the user's file to the data that it certified, and on to its tables."""
+def notes(table: Table, options: Options, model: Any, origin: str) -> dict[str, Any]:
+    """How a fit got from the user's file to the data that it certified, and on to its tables.
+
+    ``origin`` is the digest of what the model file says of the user's file.
+    """
     kept = {"source": table.name, "reading": dataclasses.asdict(options)}
     for key in "center", "scale":
         if (vector := getattr(model.certified_frame_, key)) is not None:
@@ -38,7 +41,7 @@ def notes(table: Table, options: Options, model: Any) -> dict[str, Any]:
             "settings": settings,
             "n_components": model.n_components_,
             "n_proven": model._n_proven,
-            "digests": digests(table),
+            "digests": digests(table) | {"model.npz": origin},
         }
     }
 

@@ -8,10 +8,11 @@ import jinja2
 from rpca_cli.models import MODELS
 from rpca_cli.phrases import figure, printable
 from rpca_cli.results.figures import figures
+from rpca_cli.results.screening import Screening
 from rpca_cli.results.summary import Summary, account, blame, rate_line
 
 
-def write_report(folder: Path, summary: Summary) -> None:
+def write_report(folder: Path, summary: Summary | Screening) -> None:
     """Write the report into a folder that holds the other results already."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rpca_cli.results", "."),
@@ -21,19 +22,21 @@ def write_report(folder: Path, summary: Summary) -> None:
         lstrip_blocks=True,
     )
     environment.filters |= {"printable": printable, "figure": figure}
-    certificate = summary.model.certificate_
-    page = environment.get_template("report.html.jinja").render(
+    template, of_a_fit = "scores.html.jinja", {}
+    if isinstance(summary, Summary):
+        template, certificate = "report.html.jinja", summary.model.certificate_
+        title, recheck = MODELS[certificate.problem.name].title, summary.recheck(Path())
+        of_a_fit = {"certificate": certificate, "title": title, "recheck": recheck}
+    page = environment.get_template(template).render(
+        of_a_fit,
         figures=figures(summary),
         summary=summary,
         table=summary.table,
         findings=summary.findings,
         model=summary.model,
-        certificate=certificate,
-        title=MODELS[certificate.problem.name].title,
         blame=blame,
         account=account(summary.table),
         rate=rate_line(summary.model),
-        recheck=summary.recheck(Path()),
         files=sorted(path.name for path in folder.iterdir()),
         version=version("certified-rpca"),
     )

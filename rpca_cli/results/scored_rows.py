@@ -25,6 +25,7 @@ class Block(NamedTuple):
     map: Any  # a rpca_fast.diagnostics.OutlierMap
     blamed: NDArray[np.intp]  # for each outlier, the columns that contribute most
     shares: NDArray[np.float64]
+    p_values: NDArray[np.float64] | None
 
 
 class Outlier(NamedTuple):
@@ -91,7 +92,9 @@ class Findings:
         return rows, np.vstack(parts)
 
 
-def blocks(table: Table, model: Any, progress: Callable[[int, int], None]) -> Iterator[Block]:
+def blocks(
+    table: Table, model: Any, progress: Callable[[int, int], None], *, with_p_values: bool = False
+) -> Iterator[Block]:
     """Apply a fitted estimator to all rows, in order."""
     # To name three pixels of an image would explain nothing.
     most = 0 if table.frame_shape else min(MOST_BLAMED, table.X.shape[1])
@@ -102,7 +105,8 @@ def blocks(table: Table, model: Any, progress: Callable[[int, int], None]) -> It
         shares = model.contributions(flagged) if most and len(flagged) else flagged[:, :most]
         blamed = np.argsort(-shares, axis=1, kind="stable")[:, :most]
         shares = np.take_along_axis(shares, blamed, axis=1)
-        yield Block(np.arange(start, stop), model.transform(X), placed, blamed, shares)
+        p_values = model.p_values(X) if with_p_values else None
+        yield Block(np.arange(start, stop), model.transform(X), placed, blamed, shares, p_values)
         progress(stop, table.X.shape[0])
 
 

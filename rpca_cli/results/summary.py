@@ -20,8 +20,45 @@ _MOST_PRINTED = 10
 _DWARFING = 20  # times the spread of the typical column
 
 
+class Flagged:
+    """The words for the rows that a model has flagged."""
+
+    table: Table
+    model: Any
+    findings: Findings
+
+    def outlier_line(self) -> str:
+        """How many rows were flagged, and which."""
+        outliers, rows = self.findings.outliers, counted(self.table.X.shape[0], "row")
+        if not len(outliers):
+            return f"none among {rows}"
+        return f"{len(outliers):,} of {rows}: {ranges(outliers)}"
+
+    def outlier_lines(self) -> list[str]:
+        return [self.outlier_line(), rate_line(self.model), *self._worst_lines()]
+
+    def name(self, outlier: Outlier) -> tuple[int, str]:
+        """A flagged row's number and label."""
+        label = self.table.labels[outlier.position] if self.table.labels else ""
+        return int(self.table.numbers(outlier.position)), label
+
+    def _worst_lines(self) -> list[str]:
+        worst = self.findings.worst[:_MOST_PRINTED]
+        if not worst:
+            return []
+        cells = [["row", "label", "x cutoff", "kind", "top columns"]]
+        for outlier in worst:
+            number, label = self.name(outlier)
+            times = figure(outlier.outlyingness)
+            cells.append(
+                [str(number), shortened(label, 24), times, outlier.kind, blame(outlier, 2)]
+            )
+        rest = len(self.findings.outliers) - len(worst)
+        return aligned(cells, right=(0, 2)) + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
+
+
 @dataclass(frozen=True)
-class Summary:
+class Summary(Flagged):
     """``model`` is the fitted estimator; ``folder`` is None if no files are written."""
 
     table: Table
@@ -65,7 +102,7 @@ class Summary:
             "Result": self.verdict_lines(),
             "Doubts": self.warned,
             "Frames": self.separation_lines(),
-            "Outliers": [self.outlier_line(), rate_line(self.model), *self._worst_lines()],
+            "Outliers": self.outlier_lines(),
         }
         if self.folder is not None:
             report = self.folder / "report.html"
@@ -76,11 +113,7 @@ class Summary:
                 *([f"pictures: background/, foreground/, {ANIMATION}"] if self.separation else []),
                 f"to re-check: {self.recheck(self.folder)}",
             ]
-        return [
-            f"{'' if i else heading:<10}{line}"
-            for heading, lines in sections.items()
-            for i, line in enumerate(lines)
-        ]
+        return headed(sections)
 
     def model_lines(self) -> list[str]:
         """What was fitted, and to what."""
@@ -123,13 +156,6 @@ class Summary:
             "that threshold was chosen from the frames, and is no part of the proof",
         ]
 
-    def outlier_line(self) -> str:
-        """How many rows were flagged, and which."""
-        outliers, rows = self.findings.outliers, counted(self.table.X.shape[0], "row")
-        if not len(outliers):
-            return f"none among {rows}"
-        return f"{len(outliers):,} of {rows}: {ranges(outliers)}"
-
     def recheck(self, folder: Path) -> str:
         """The command that re-checks that folder."""
         path = str(folder)
@@ -138,24 +164,14 @@ class Summary:
             words += ["--data", self.source or ""]
         return command_line(words)
 
-    def name(self, outlier: Outlier) -> tuple[int, str]:
-        """A flagged row's number and label."""
-        label = self.table.labels[outlier.position] if self.table.labels else ""
-        return int(self.table.numbers(outlier.position)), label
 
-    def _worst_lines(self) -> list[str]:
-        worst = self.findings.worst[:_MOST_PRINTED]
-        if not worst:
-            return []
-        cells = [["row", "label", "x cutoff", "kind", "top columns"]]
-        for outlier in worst:
-            number, label = self.name(outlier)
-            times = figure(outlier.outlyingness)
-            cells.append(
-                [str(number), shortened(label, 24), times, outlier.kind, blame(outlier, 2)]
-            )
-        rest = len(self.findings.outliers) - len(worst)
-        return aligned(cells, right=(0, 2)) + [f"and {rest:,} nearer the cutoff"] * (rest > 0)
+def headed(sections: dict[str, list[str]]) -> list[str]:
+    """Each section's lines, with its heading before the first."""
+    return [
+        f"{'' if i else heading:<10}{line}"
+        for heading, lines in sections.items()
+        for i, line in enumerate(lines)
+    ]
 
 
 def fit_facts(table: Table, model: Any, findings: Findings) -> dict[str, Any]:

@@ -81,7 +81,8 @@ def _identity(table: Table, rows: Any) -> dict[str, Any]:
 
 def _distances(block: Block) -> dict[str, Any]:
     names = "kind", "outlyingness", "score_distance", "orthogonal_distance"
-    return {name: getattr(block.map, name) for name in names}
+    found = {name: getattr(block.map, name) for name in names}
+    return found if block.p_values is None else found | {"p_value": block.p_values}
 
 
 def _numbered(components: Any) -> list[str]:

@@ -5,8 +5,10 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from functools import partial
+from numbers import Integral
+from os import PathLike
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,6 +33,7 @@ from rpca_fast.diagnostics import OutlierMap
 from rpca_fast.numerics.column_medians import column_medians
 from rpca_fast.solvers.monitor import Callback
 
+from . import model_file
 from .inputs import open_rows
 from .settling import settled
 
@@ -158,32 +161,67 @@ class RobustPCA(
         return Settings(self.false_alarm_rate, self.novelty, self.cutoffs, self.refit, centred)
 
     def _publish(self, X: Any, rows: Rows, answer: Answer, detection: Detection) -> Self:
-        frame, subspace, self.refit_angle_ = (
-            detection.frame,
-            detection.subspace,
-            detection.refit_angle,
-        )
         validate_data(self, X, skip_check_array=True)
         solution, self._n_proven = answer.solution, answer.n_proven
         self.solution_, self.certificate_ = solution, solution._certificate
-        self.certified_frame_ = rows.frame
-        self._on_sphere, self._subspace = self._wants_sphere, subspace
-        self.components_ = subspace.components
-        self.n_components_, p = subspace.components.shape
+        self.certified_frame_, self.n_iter_ = rows.frame, solution.n_iter
+        frame, subspace, p = detection.frame, detection.subspace, rows.shape[1]
         self.center_ = np.zeros(p) if frame.center is None else frame.center
         self.scale_ = np.ones(p) if frame.scale is None else frame.scale
-        self._cells = detection.cells
-        with np.errstate(over="ignore"):
-            self.explained_variance_ = subspace.spreads**2
+        self._cells: Any = detection.cells
         total = math.hypot(*subspace.spreads, subspace.typical_residual)
         total = total if rows.sizes.frobenius else math.inf
         self.explained_variance_ratio_ = (subspace.spreads / total) ** 2
         self.next_variance_ratio_ = (detection.next_spreads / total) ** 2
+        self._subspace, self.refit_angle_ = subspace, detection.refit_angle
+        return self._derive_attributes()
+
+    def _derive_attributes(self) -> Self:
+        """Those that follow from the ones in a model file."""
+        subspace, self._on_sphere, self.offset_ = self._subspace, self._wants_sphere, -1.0
+        self.components_ = subspace.components
+        self.n_components_, self.n_features_in_ = subspace.components.shape
+        with np.errstate(over="ignore"):
+            self.explained_variance_ = subspace.spreads**2
         self.score_cutoff_ = subspace.score_cutoff
         self.orthogonal_cutoff_ = subspace.orthogonal_cutoff
-        self.offset_ = -1.0
-        self.n_iter_ = solution.n_iter
         return self
+
+    def save(self, path: str | PathLike[str], *, notes: dict[str, Any] | None = None) -> None:
+        """Write what scoring needs, for `rpca_fast.load`: no pickle, and no row of the data.
+
+        The solution stays behind, and so do a ``solver``, a ``callback`` and a random generator.
+        ``notes`` is any JSON object.
+        """
+        model_file.write(path, self._stored(notes or {}))
+
+    def _stored(self, notes: dict[str, Any]) -> model_file.Stored:
+        check_is_fitted(self)
+        parameters = self.get_params() | {"solver": None, "callback": None}
+        if not isinstance(self.random_state, Integral):
+            parameters["random_state"] = None
+        for name in "center", "scale":
+            if np.ndim(parameters[name]):  # a Series may have been in another order
+                parameters[name] = getattr(self.certified_frame_, name)
+        ours = next(c for c in type(self).__mro__ if c.__module__.startswith("rpca_fast."))
+        parameters = {field.name: parameters[field.name] for field in fields(ours)}
+        attributes = {name: getattr(self, name) for name in model_file.ATTRIBUTES}
+        attributes["_cells"] = self._cells and self._cells.rule
+        names = getattr(self, "feature_names_in_", None)
+        return model_file.Stored(ours.__name__, parameters, names, notes, attributes)
+
+    def _reopen(self, stored: model_file.Stored) -> Self:
+        self.__dict__.update(stored.attributes)
+        self.notes_ = dict(stored.notes)
+        if stored.names is not None:
+            self.feature_names_in_ = np.array(stored.names, object).reshape(self.center_.shape)
+        return self._derive_attributes()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_subspace" in state and "cutoffs" not in state:  # fitted by the first release
+            state = state | dict.fromkeys(["refit_angle_", "_cells"])
+            state |= {"cutoffs": "rrcov", "next_variance_ratio_": np.empty(0)}
+        super().__setstate__(state)
 
     def _call(
         self, fast: Callable[..., Any], rows: Rows, k: int, *leading: Any, **keywords: Any
@@ -298,7 +336,7 @@ class RobustPCA(
 
     def _measure_cells(self, X: Any, measure: Callable[[CellRule, Array], Array]) -> Any:
         check_is_fitted(self)
-        if not hasattr(self, "_cells"):
+        if self._cells is None:
             raise ValueError(
                 "this model was fitted by a release that did not measure its cells: fit it again"
             )

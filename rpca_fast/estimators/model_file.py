@@ -15,6 +15,7 @@ import numpy as np
 
 from certificates import CertificateFileError, Standardized
 from certificates.toolkit import archive
+from rpca_fast.detection.cells import CellRule
 from rpca_fast.detection.rule import CalibratedSubspace
 from rpca_fast.detection.tails import FittedTail, RankTail
 from rpca_fast.diagnostics import Subspace
@@ -29,6 +30,7 @@ ATTRIBUTES = (
     "refit_angle_",
     "n_iter_",
     "_subspace",
+    "_cells",
 )
 KINDS: dict[str, Any] = {
     "frame": Standardized,
@@ -36,13 +38,14 @@ KINDS: dict[str, Any] = {
     "calibrated": CalibratedSubspace,
     "fitted tail": FittedTail,
     "ranks": RankTail,
+    "cells": CellRule,
 }
 # For k components and p columns; * is any length. All else is a single number.
 SHAPES = {
-    **dict.fromkeys(["center", "scale"], "p"),
+    **dict.fromkeys(["center", "scale", "noise", "units"], "p"),
     **dict.fromkeys(["spreads", "shrinkage", "location", "explained_variance_ratio"], "k"),
     **dict.fromkeys(["next_variance_ratio", "unseen", "ordered"], "*"),
-    "components": "kp",
+    **dict.fromkeys(["components", "loadings"], "kp"),
     "whitening": "kk",
 }
 
@@ -64,14 +67,14 @@ def write(path: str | PathLike[str], stored: Stored) -> None:
     header = {"format": FORMAT, "version": VERSION, **stored._asdict(), "attributes": kinds}
     text = json.dumps(header, default=lambda value: value.tolist())
     arrays = {key: part for key, part in parts.items() if key not in kinds}
-    archive.write(Path(path), {"header": np.array(text), **arrays})
+    archive.write(Path(path), {"header": np.frombuffer(text.encode(), np.int8), **arrays})
 
 
 def read(path: str | PathLike[str]) -> Stored:
     """Nothing in the file is run, and one that is not whole is refused."""
     arrays = archive.read(path := Path(path), None, noun=NOUN)
     with archive.refusing(path, NOUN):
-        header = json.loads(arrays.pop("header").item())
+        header = json.loads(arrays.pop("header").tobytes())
         if header.get("format") != FORMAT:
             raise ValueError("`save` of an estimator did not write it")
         if header["version"] != VERSION:

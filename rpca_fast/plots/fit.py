@@ -37,12 +37,12 @@ def outlier_map(
     if np.isfinite(found.orthogonal_cutoff):
         ax, x, y = drawing.axes(ax, "Score distance", "Orthogonal distance"), along, off
         _draw_boundary(ax, found)
-        _fit_axis(ax, "x", found.score_cutoff, x)
+        fit_axis(ax, "x", found.score_cutoff, x)
         cutoff = found.orthogonal_cutoff
     else:
         ax, x, y = drawing.axes(ax, "Row", "Score distance"), np.arange(len(along)), along
         ax.axhline(cutoff := found.score_cutoff, **THRESHOLD)
-    _fit_axis(ax, "y", cutoff, y)
+    fit_axis(ax, "y", cutoff, y)
     _draw_rows(ax, np.column_stack([x, y]), found, labels, n_labels)
     return ax
 
@@ -59,7 +59,7 @@ def _draw_boundary(ax: Axes, found: OutlierMap) -> None:
         ax.plot(x, y, **THRESHOLD)
 
 
-def _fit_axis(ax: Axes, name: str, cutoff: float, distances: Array) -> None:
+def fit_axis(ax: Axes, name: str, cutoff: float, distances: Array) -> None:
     furthest = distances.max(initial=cutoff)
     scale, limit, axis = (
         getattr(ax, f.format(name)) for f in ("set_{}scale", "set_{}lim", "{}axis")
@@ -166,7 +166,7 @@ def scree(model: RobustPCA, *, ax: Axes | None = None) -> Axes:
     numbers, shares = np.arange(1, model.n_components_ + 1), model.explained_variance_ratio_
     ax.bar(numbers, shares, 0.6, color=BLUE, label="each")
     ax.plot(numbers, shares.cumsum(), "o-", color=ORANGE, label="together")
-    if len(further := getattr(model, "next_variance_ratio_", ())):  # the first release had none
+    if len(further := model.next_variance_ratio_):
         ax.bar(
             len(numbers) + np.arange(len(further)) + 1, further, 0.6, color="0.7", label="left out"
         )

@@ -115,7 +115,7 @@ class _ArrayColumns(Columns):
 
     def fill(self, table: Table, chosen: list[int]) -> None:
         rows, options = self._rows, self._options
-        is_whole = not (table.set_aside or options.columns)
+        is_whole = chosen == list(range(len(self.names)))
         if len(self._shape) == 3:
             if not is_whole:
                 raise ValueError("an image stack has no columns to choose from")
