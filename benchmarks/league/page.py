@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 from benchmarks.performance.measure import processor, seconds
 from benchmarks.reproduce.page import new_figure, table
 
-from .problems import PLANTED, REAL, REFERENCE_TOL, SYNTHETIC
+from .problems import REFERENCE_TOL
 from .results import QUICK, REPEATS, Result
 from .solvers import ORACLE_SECONDS, PEERS, version
 
@@ -55,14 +54,32 @@ def standings(results: Iterable[Result]) -> str:
     return table(head, (row(*item) for item in _by_solver(results).items()))
 
 
-def excesses(results: Results) -> str:
-    def cell(result: Result) -> str:
-        if result.seconds is None:
-            return "none"
-        return "✓" if result.excess <= 1e-6 else f"{result.excess:.1e}".replace("e-0", "e-")
+def _families(results: Results) -> str:
+    def row(family: str, own: Results) -> list[object]:
+        solved = (len(_within(runs, ACCURACIES["1e-4"])) for runs in _by_solver(own).values())
+        return [family, len(_by_problem(own)), *solved]
 
-    rows = ([name, *map(cell, own)] for name, own in _by_problem(results).items())
-    return table(["Problem", *_by_solver(results)], rows)
+    rows = (row(*item) for item in grouped(results, lambda result: result.family).items())
+    return table(["Kind", "Problems", *_by_solver(results)], rows)
+
+
+def other_models(results: Iterable[Result]) -> str:
+    def cell(own: Results) -> str:
+        times = [result.seconds for result in own if result.seconds is not None]
+        spent = seconds(statistics.median(times)) if times else "no answer"
+        solved = len(_within(own, min(ACCURACIES.values())))
+        claimed = sum(result.converged for result in own)
+        if solved == claimed == len(own):
+            return spent
+        return f"{spent} ({solved} solved, {claimed} said converged)"
+
+    def row(model: str, own: Results) -> list[str]:
+        (_, fast), *methods, (_, oracle) = _by_solver(own).items()
+        named = (f"{label.partition(', ')[2]} {cell(runs)}" for label, runs in methods)
+        return [f"`{model}`", cell(fast), "; ".join(named), cell(oracle)]
+
+    rows = (row(*item) for item in grouped(results, lambda result: result.model).items())
+    return table(["Model", "`rpca_fast`", "With a named method", "`rpca_ref`"], rows)
 
 
 def wins(results: Results, accuracy: float) -> Iterator[tuple[str, Result, float]]:
@@ -116,18 +133,14 @@ def _calls(results: Results) -> str:
 def write(results: Results, folder: Path) -> None:
     pcp = [result for result in results if result.model == "pcp"]
     defaults = [result for result in pcp if result.default]
-    families = Counter(own[0].family for own in _by_problem(pcp).values())
     _plot(defaults, folder / "images" / "league.png")
     page = TEMPLATE.read_text(encoding="utf-8").format(
-        problems=families.total(),
-        planted=families[PLANTED],
-        synthetic=families[SYNTHETIC],
-        real=families[REAL],
+        problems=len(_by_problem(pcp)),
         defaults=standings(defaults),
         options=standings(result for result in pcp if not result.default),
         wins=_beaten(pcp),
-        excesses=excesses(defaults),
-        other_models=standings(result for result in results if result.model != "pcp"),
+        families=_families(defaults),
+        other_models=other_models(result for result in results if result.model != "pcp"),
         calls=_calls(pcp),
         clearly=CLEARLY,
         repeats=REPEATS,

@@ -57,6 +57,15 @@ def test_a_false_claim_and_a_crash_are_counted_against_a_solver():
     ]
 
 
+def test_a_method_of_another_model_is_marked_only_where_it_falls_short():
+    runs = [("fast", 0, True), ("fast, `method='a'`", 1e-5, True), ("oracle", 0, False)]
+    results = [Result("lld", "real", "iris", label, None, True, *run, 1.0) for label, *run in runs]
+    assert page.other_models(results).splitlines()[2] == (
+        "| `lld` | 1 s | `method='a'` 1 s (0 solved, 1 said converged) "
+        "| 1 s (1 solved, 0 said converged) |"
+    )
+
+
 @pytest.mark.parametrize(
     ("ours", "theirs", "factors"),
     [((0, 4.0), (1e-3, 1.0), [4]), ((0, 4.0), (0.1, 1.0), []), ((1, 1.0), (0, 4.0), [math.inf])],
