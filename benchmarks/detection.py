@@ -25,6 +25,7 @@ ESTIMATORS = (
     fast.LLD(),
     fast.BlockSparse(),
     fast.PCP(),
+    fast.RowCell(),
     fast.REAPER(),
     fast.REAPER(spherize=True),
     fast.RREAPER(),
@@ -34,7 +35,7 @@ ESTIMATORS = (
 )
 KNOWN_OUTLIERS = {"hbk": list(range(1, 15)), "octane": [25, 26, 36, 37, 38, 39]}
 LABELLED = "cardio", "satimage-2", "ionosphere"
-DAMAGE = "none", "scattered rows", "large rows", "a cluster", "cells"
+DAMAGE = "none", "scattered rows", "large rows", "a cluster", "cells", "both", "both, far"
 DRAWS = 5
 
 PCA_HUBERT = """
@@ -96,10 +97,10 @@ def damaged(kind: str, seed: int) -> Array:
             X[:40] += 2 * errors[:40]
         case "large rows":
             X[:40] += 200 * errors[:40]
-        case "a cluster":
-            X[:40] = 20 * rotation(seed)[-1] + 0.1 * errors[:40]
-        case "cells":
-            X += 10 * errors * (rng.random(X.shape) < 0.1)
+        case "a cluster" | "both" | "both, far":
+            X[:40] = (200 if "far" in kind else 20) * rotation(seed)[-1] + 0.1 * errors[:40]
+    if kind.startswith(("cells", "both")):
+        X += 10 * errors * (rng.random(X.shape) < 0.1)
     return X
 
 

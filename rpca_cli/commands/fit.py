@@ -15,6 +15,7 @@ from rpca_cli.reading.dask_cluster import spread
 from rpca_cli.reading.example import iris
 from rpca_cli.reading.suitability import require_rows, require_streamed, require_suitable
 from rpca_cli.results import folder, record, saved_model, tables
+from rpca_cli.results.advice import better_model
 from rpca_cli.results.answer import Proven
 from rpca_cli.results.finishing import write_report_and_summary
 from rpca_cli.results.scored_rows import Findings, blocks
@@ -56,6 +57,7 @@ def run(arguments: Namespace, warned: list[str]) -> Outcome:
             _fit(model, X, table)
             watch.has_answer = True
             proven = Proven.after_fit(X, model, time.monotonic() - started)
+            warned += better_model(table, model)
             findings = Findings(table)
             summary = Summary(
                 table, model, proven, findings, arguments.file, out, watch.interrupted, warned

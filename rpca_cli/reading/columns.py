@@ -75,7 +75,23 @@ def choose(columns: Columns, options: Options) -> Choice:
     spare = (j for j in sorted(unfit.keys() - fitted) if unfit[j] not in ("empty", "other types"))
     labelling = find_columns(options.labels, columns.names, "--labels")
     naming = (j for j in spare if _are_distinct(columns.texts(j, _JUDGED_LABELS)))
-    return Choice(fitted, set_aside, labelling or list(islice(naming, 1)))
+    if not labelling:
+        labelling = list(islice(naming, 1))
+        dates = [] if options.is_first_edition else _dating(columns, unfit, fitted, options)
+        if dates:  # which say more than a row's number, but do not displace its name
+            labelling = dates + [j for j in labelling if unfit[j] == "text"]
+    return Choice(fitted, set_aside, labelling)
+
+
+def _dating(
+    columns: Columns, unfit: dict[int, str], fitted: list[int], options: Options
+) -> list[int]:
+    """The first column of dates; if they repeat, with any such column beside it, as of times."""
+    unwanted = {*fitted, *find_columns(options.exclude, columns.names, "--exclude")}
+    dates = [j for j in sorted(unfit.keys() - unwanted) if unfit[j] == "dates"]
+    if not dates or _are_distinct(columns.texts(dates[0], _JUDGED_LABELS)):
+        return dates[:1]
+    return [j for j in dates[:2] if j - dates[0] <= 1]
 
 
 def tabulate(columns: Columns, options: Options, choice: Choice | None = None) -> Table:

@@ -14,14 +14,18 @@ from matplotlib.figure import Figure
 from certificates import LLD
 from rpca_cli.phrases import shortened
 from rpca_cli.reading import Table
+from rpca_cli.results.plotted import Plotted
 from rpca_cli.results.screening import Screening, Trace
 from rpca_cli.results.separation import WHITE
 from rpca_cli.results.summary import Summary
 from rpca_fast import plots
+from rpca_fast.detection.cells import CUTOFF
+from rpca_fast.plots.cells import MOST_NAMED
 from rpca_fast.plots.chart import control_chart
-from rpca_fast.plots.drawing import montage
+from rpca_fast.plots.drawing import montage, spaced
 
-_FRAMES, _LABELLED = 5, 10
+_FRAMES, _LABELLED, _LONGEST_NAME = 4, 10, 20
+_USUAL, _TALL = (5.2, 4.0), (5.2, 5.6)  # inches: about a phone's width, so that text stays legible
 # Text stays text, so that the browser's fonts draw the scripts that Matplotlib's lack.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "rpca", "text.usetex": False}
 _STYLE["axes.formatter.limits"] = -7, 9  # a common factor would be written under the legend
@@ -34,13 +38,13 @@ class Plot(NamedTuple):
     caption: str
     draw: Callable[..., Any]
     numbers: Any = None  # if the x axis runs over rows: each one's number as the user counts
-    wide: bool = False
+    size: tuple[float, float] = _USUAL
 
 
-def figures(summary: Summary | Screening) -> list[tuple[Plot, str]]:
+def figures(summary: Summary | Screening, plotted: Plotted) -> list[tuple[Plot, str]]:
     """Each plot with its SVG in base64."""
     drawn = []
-    for plot in _plots(summary):
+    for plot in _plots(summary, plotted):
         try:
             drawn.append((plot, _svg(plot)))
         except (ValueError, ArithmeticError) as error:  # no plot is worth losing the fit for
@@ -48,11 +52,11 @@ def figures(summary: Summary | Screening) -> list[tuple[Plot, str]]:
     return drawn
 
 
-def _plots(summary: Summary | Screening) -> Iterator[Plot]:
+def _plots(summary: Summary | Screening, plotted: Plotted) -> Iterator[Plot]:
     table, model = summary.table, summary.model
     if isinstance(summary, Screening):
         yield _chart(summary.findings)
-    rows, X = summary.findings.plotted()
+    rows, X = plotted.rows, plotted.X
     labels = _labels(table, rows)
     sampled = ""
     if len(rows) < table.X.shape[0]:
@@ -69,6 +73,8 @@ def _plots(summary: Summary | Screening) -> Iterator[Plot]:
         partial(plots.scores, model, X, labels=labels, n_labels=_LABELLED),
         table.numbers(rows) if model.n_components_ == 1 else None,
     )
+    if plotted.has_cells:
+        yield from _cell_plots(plotted, labels, sampled)
     if isinstance(summary, Screening):
         return
     solution = model.solution_
@@ -79,13 +85,12 @@ def _plots(summary: Summary | Screening) -> Iterator[Plot]:
             "Frames",
             "The most outlying frames and a typical one, each split into its two parts.",
             partial(_frames, summary, rows[shown]),
-            wide=True,
         )
     else:
         yield Plot(
             "Loadings",
             "The weight of each column in the leading components.",
-            partial(plots.loadings, model, names=[shortened(name, 20) for name in table.columns]),
+            partial(plots.loadings, model, names=_names(table)),
         )
     yield Plot(
         "Scree",
@@ -107,6 +112,36 @@ def _plots(summary: Summary | Screening) -> Iterator[Plot]:
         )
 
 
+def _cell_plots(plotted: Plotted, labels: list[str], sampled: str) -> Iterator[Plot]:
+    residuals, names = plotted.cells.residuals, _names(plotted.table)
+    yield Plot(
+        "Cell map",
+        f"A cell is coloured if it lies over {CUTOFF:g} robust deviations from what the good cells "
+        f"of its row predict; the deeper, the further.{sampled}",
+        partial(plots.cell_map, residuals, labels=labels, names=names),
+        size=_TALL,
+    )
+    if len(residuals) > MOST_NAMED and len(worst := plotted.worst_rows(MOST_NAMED)):
+        yield Plot(
+            "Rows with the worst cells",
+            "The same by name, for each column's extremes and for lone bad cells.",
+            partial(
+                plots.cell_map, residuals[worst], labels=[labels[i] for i in worst], names=names
+            ),
+            size=_TALL,
+        )
+    if plotted.has_ordered_columns:
+        yield Plot(
+            "Residual spectrum",
+            "Where the most outlying rows depart from the model. The band holds 95% of the others.",
+            partial(plots.residual_spectrum, plotted.model, plotted.X, labels=labels, names=names),
+        )
+
+
+def _names(table: Table) -> list[str]:
+    return [shortened(name, _LONGEST_NAME) for name in table.columns]
+
+
 def _chart(trace: Trace) -> Plot:
     table, order, values = trace.table, trace.time_order(), trace.outlyingness
 
@@ -117,7 +152,6 @@ def _chart(trace: Trace) -> Plot:
         f"Outlyingness in {'row' if order is None else 'time'} order",
         "Rows above the dashed line are flagged. A run of them is a lasting change.",
         partial(control_chart, values if order is None else values[order], name),
-        wide=True,
     )
 
 
@@ -125,7 +159,10 @@ def _labels(table: Table, rows: Any) -> list[str]:
     numbers = table.numbers(rows).tolist()
     if not table.labels:
         return list(map(str, numbers))
-    return [f"{n} {shortened(table.labels[i], 16)}" for n, i in zip(numbers, rows, strict=True)]
+    return [
+        f"{n} {shortened(table.labels[i], _LONGEST_NAME)}"
+        for n, i in zip(numbers, rows, strict=True)
+    ]
 
 
 def _frames(summary: Summary, rows: Any, ax: Any) -> None:
@@ -143,10 +180,10 @@ def _frames(summary: Summary, rows: Any, ax: Any) -> None:
 def _svg(plot: Plot) -> str:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(12, 6.5) if plot.wide else (7, 5), layout="constrained")
+        figure = Figure(figsize=plot.size, layout="constrained")
         plot.draw(ax=(ax := figure.add_subplot()))
         if plot.numbers is not None:
-            ticks = np.unique(np.linspace(0, len(plot.numbers) - 1, 6).round().astype(int))
+            ticks = spaced(len(plot.numbers), 6)
             ax.set_xticks(ticks, map(str, plot.numbers[ticks]))
         file = io.BytesIO()
         figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})

@@ -8,6 +8,8 @@ import jinja2
 from rpca_cli.models import MODELS
 from rpca_cli.phrases import figure, printable
 from rpca_cli.results.figures import figures
+from rpca_cli.results.plotted import Plotted
+from rpca_cli.results.scored_rows import MOST_SHOWN
 from rpca_cli.results.screening import Screening
 from rpca_cli.results.summary import Summary, account, blame, rate_line
 
@@ -27,9 +29,12 @@ def write_report(folder: Path, summary: Summary | Screening) -> None:
         template, certificate = "report.html.jinja", summary.model.certificate_
         title, recheck = MODELS[certificate.problem.name].title, summary.recheck(Path())
         of_a_fit = {"certificate": certificate, "title": title, "recheck": recheck}
+    plotted = Plotted(summary.table, summary.model, *summary.findings.plotted())
     page = environment.get_template(template).render(
         of_a_fit,
-        figures=figures(summary),
+        figures=figures(summary, plotted),
+        plotted=plotted,
+        most_shown=MOST_SHOWN,
         summary=summary,
         table=summary.table,
         findings=summary.findings,

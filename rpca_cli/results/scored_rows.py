@@ -1,7 +1,7 @@
 """Each row's scores and distances, worked out a block at a time so that memory stays bounded."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from certificates.data.sources import dense
 from rpca_cli.reading import Table
 
 MOST_LISTED = 200  # outliers described one by one, in the report
+MOST_SHOWN = 15  # of those, that are plotted and have their cells compared
 MOST_BLAMED = 3  # columns named for each
 _BLOCK_CELLS = 500_000
 _PLOTTED_ROWS, _PLOTTED_CELLS = 3_000, 4_000_000
@@ -78,18 +79,22 @@ class Findings:
 
     def plotted(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The rows to draw, and their data: all, or else a random sample and the worst."""
-        n, p = self.table.X.shape
-        most = max(MOST_LISTED, min(_PLOTTED_ROWS, _PLOTTED_CELLS // p))
-        if n <= most and self.table.in_memory:
-            return np.arange(n), self.table.X
-        sample = np.random.default_rng(0).choice(n, min(n, most), replace=False)
-        rows = np.union1d(sample, [row.position for row in self.worst[:20]]).astype(np.intp)
-        parts = [
-            dense(self.table.X[start:stop])[inside - start]
-            for start, stop in _spans(self.table)
-            if len(inside := rows[(start <= rows) & (rows < stop)])
-        ]
-        return rows, np.vstack(parts)
+        most = max(MOST_LISTED, min(_PLOTTED_ROWS, _PLOTTED_CELLS // self.table.X.shape[1]))
+        return sampled(self.table, most, [row.position for row in self.worst[:MOST_SHOWN]])
+
+
+def sampled(table: Table, most: int, also: Sequence[int] = ()) -> tuple[Any, NDArray[np.float64]]:
+    """Positions and data: of all rows, or else of ``most`` random ones and ``also``."""
+    if (n := table.X.shape[0]) <= most and table.in_memory:
+        return np.arange(n), table.X
+    sample = np.random.default_rng(0).choice(n, min(n, most), replace=False)
+    rows = np.union1d(sample, also).astype(np.intp)
+    parts = [
+        dense(table.X[start:stop])[inside - start]
+        for start, stop in _spans(table)
+        if len(inside := rows[(start <= rows) & (rows < stop)])
+    ]
+    return rows, np.vstack(parts)
 
 
 def blocks(

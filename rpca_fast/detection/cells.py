@@ -24,7 +24,7 @@ CUTOFF = 3.0  # deviations: a cell beyond it is flagged, as are 0.3% of Gaussian
 RARE, GROSS = 4.0, 5.0  # deviations that few Gaussian cells reach, and that next to none do
 WITH_THE_WORST = 0.7  # of a row's worst residual: the cells above it are dropped together
 MOST_STEPS = 40
-STEP_CELLS = 2**19  # of the largest array that is made for a block of rows
+BLOCK_CELLS, STEP_CELLS = 2**14, 2**18  # of a block of rows, and of that block times k
 LEAST_NOISE = 1e-3  # of a column's spread, which keeps the normal equations well conditioned
 LEAST_UNIT = 0.01  # of that noise: a smaller residual may be the solver's
 SIZING_CELLS, SIZING_ROWS = 2**17, (50, 2_000)  # from which the noise is measured
@@ -68,13 +68,14 @@ class CellRule:
         return blend
 
     def judge(self, Z: Array) -> Cells:
-        height = max(STEP_CELLS // self.loadings.size, 1)
-        with np.errstate(over="ignore"):
-            D = np.clip((Z - self.center) / self.noise, -WIDEST_RANGE, WIDEST_RANGE)
-        expected, residuals = np.empty_like(D), np.empty_like(D)
-        for rows in (slice(start, start + height) for start in range(0, len(D), height)):
-            expected[rows], residuals[rows] = self._search(D[rows])
-        return Cells(expected * self.noise + self.center, residuals)
+        height = max(min(BLOCK_CELLS // Z.shape[1], STEP_CELLS // self.loadings.size), 1)
+        expected, residuals = np.empty(Z.shape), np.empty(Z.shape)
+        for rows in (slice(start, start + height) for start in range(0, len(Z), height)):
+            with np.errstate(over="ignore"):
+                D = np.clip((Z[rows] - self.center) / self.noise, -WIDEST_RANGE, WIDEST_RANGE)
+            found, residuals[rows] = self._search(D)
+            expected[rows] = found * self.noise + self.center
+        return Cells(expected, residuals)
 
     def _search(self, D: Array) -> Cells:
         """For centred rows in units of the noise. Each row stops when its own good cells stand."""

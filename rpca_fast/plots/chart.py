@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from . import drawing
-from .drawing import AS_TEXT, BLUE, RED, THRESHOLD
+from .drawing import BLUE, RED, THRESHOLD
 from .fit import fit_axis
 
 MOST_RUNS, TICKS = 2_000, 6
@@ -24,7 +24,7 @@ def control_chart(outlyingness: Any, name: Callable[[int], str], *, ax: Axes) ->
     for chosen, color, label in (worst <= 1, BLUE, "regular"), (worst > 1, RED, "flagged"):
         drawing.points(ax, x[chosen], worst[chosen], len(x), color=color, label=label)
     fit_axis(ax, "y", 1.0, worst)
-    ticks = np.unique(np.linspace(0, n - 1, TICKS).round().astype(int))
-    ax.set_xticks(ticks, [name(tick) for tick in ticks], **AS_TEXT)
+    ticks = drawing.spaced(n, TICKS)
+    drawing.name_ticks(ax, ticks, [name(tick) for tick in ticks])
     drawing.legend(ax, 2)
     return ax

@@ -16,6 +16,10 @@ THRESHOLD: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 POINT_SIZE, LABEL_SIZE, LONGEST_LABEL = 22, 8, 28
+BACKING = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.5}  # of a point's label
+SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+LETTER_WIDTH, SLANTED_ROOM = 4.6, 16  # in points, for small text
+KEY_LETTERS = 4  # the width of a legend's key, with its margins
 MANY_POINTS = 2000  # beyond this, markers are small, and a bitmap within a vector file
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)
 
@@ -38,21 +42,53 @@ def points(ax: Axes, x: Array, y: Array, total: int, **style: Any) -> None:
     ax.scatter(x, y, s=size, alpha=0.75, linewidths=0, rasterized=many, **style)
 
 
-def legend(ax: Axes, columns: int) -> None:
-    """Put the legend in a line above the data, where it hides nothing."""
+def legend(ax: Axes, columns: int, handles: Sequence[Any] | None = None) -> None:
+    """Put the legend above the data, where it hides nothing, in as many ``columns`` as fit."""
+    handles = handles or ax.get_legend_handles_labels()[0]
+    labels = [str(handle.get_label()) for handle in handles]
+    width = LETTER_WIDTH * (max(map(len, labels), default=0) + KEY_LETTERS)
     shown = ax.legend(
+        handles,
+        [" "] * len(labels),  # Matplotlib would drop a label that begins with "_"
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=columns,
+        ncols=int(np.clip(_width(ax) // width, 1, columns)),
+        handlelength=1.4,
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,
         columnspacing=1.0,
         handletextpad=0.3,
     )
-    for handle in shown.legend_handles:
+    for handle, text, label in zip(shown.legend_handles, shown.texts, labels, strict=True):
+        text.set(text=label, **AS_TEXT)
         if isinstance(handle, PathCollection):
             handle.set_sizes([POINT_SIZE])
+
+
+def spaced(length: int, most: int) -> Any:
+    """So many positions, from the first to the last."""
+    return np.unique(np.linspace(0, length - 1, most).round().astype(int))
+
+
+def name_columns(ax: Axes, names: Sequence[Any], most: int) -> None:
+    """Put so many of the names along the x axis."""
+    ticks = spaced(len(names), most)
+    name_ticks(ax, ticks, [names[j] for j in ticks])
+
+
+def name_ticks(ax: Axes, ticks: Any, names: Sequence[Any]) -> None:
+    """Label the x axis, with the names turned as far as they need to stay apart."""
+    texts = [plain(name) for name in names]
+    room = _width(ax) / len(texts)
+    turned: dict[str, Any] = {}
+    if LETTER_WIDTH * (max(map(len, texts)) + 1) > room:
+        turned = SLANTED if room > SLANTED_ROOM else {"rotation": 90}
+    ax.set_xticks(ticks, texts, fontsize="small", **AS_TEXT, **turned)
+
+
+def _width(ax: Axes) -> float:
+    return float(ax.bbox.width * 72 / ax.figure.dpi)
 
 
 def montage(ax: Axes, panels: Array, names: Sequence[str]) -> None:
@@ -118,6 +154,7 @@ def _label(ax: Axes, xy: Array, labels: Sequence[Any]) -> None:
                     ha=("center", "left", "right")[side[0]],
                     va=("center", "bottom", "top")[side[1]],
                     fontsize=LABEL_SIZE,
+                    bbox=BACKING,
                     **AS_TEXT,
                 )
                 break

@@ -15,11 +15,11 @@ from rpca_fast.diagnostics import KINDS, OutlierMap
 from rpca_fast.estimators import RobustPCA
 
 from . import drawing
-from .drawing import AS_TEXT, BLUE, GREEN, ORANGE, RED, THRESHOLD
+from .drawing import BLUE, GREEN, ORANGE, RED, THRESHOLD
 
 _STYLES = (BLUE, "o"), (GREEN, "s"), (ORANGE, "^"), (RED, "D")
 FAR = 30  # cutoffs: an axis that reaches further is logarithmic beyond the cutoff
-MOST_BARS = 30
+MOST_BARS, CURVE_TICKS = 30, 8
 FAINT = {"linestyle": ":", "alpha": 0.4}
 
 
@@ -150,11 +150,7 @@ def loadings(
         else:
             ax.plot(model.components_[j], linewidth=1.2, color=color, label=title)
     ax.axhline(0, color="black", linewidth=0.6)
-    ticks = range(p) if p <= MOST_BARS else np.linspace(0, p - 1, 9).round().astype(int)
-    texts = [drawing.plain(names[j]) for j in ticks]
-    slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    crowded = max(map(len, texts)) * len(texts) > 60
-    ax.set_xticks(ticks, texts, fontsize="small", **AS_TEXT, **(slanted if crowded else {}))
+    drawing.name_columns(ax, names, p if p <= MOST_BARS else CURVE_TICKS)
     drawing.legend(ax, 3)
     return ax
 

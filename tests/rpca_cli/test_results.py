@@ -139,9 +139,10 @@ def test_labels_stay_text_everywhere(rpca):
     assert "<script>x</script>" in page.text
     order = "Certified optimal", "The worst come first", "Plots", "Certificate", "How to re-check"
     assert sorted(order, key=page.text.index) == list(order)
-    assert len(plots := page.plots()) == 6
+    assert len(plots := page.plots()) == 8
     assert "30 $\\frac$ 東京" in plots[0]
-    assert "$x^$" in plots[2]
+    assert all("$x^$" in plot for plot in plots[2:5])
+    assert "30 $\\frac$ 東京" in plots[3]
 
     for path in Path("out").glob("*.csv"):
         with path.open(encoding="utf-8-sig", newline="") as file:

@@ -139,3 +139,31 @@ def test_without_axes_a_figure_is_made(model):
     figure = plots.scree(model).figure
     assert figure is pyplot.gcf()
     pyplot.close(figure)
+
+
+def test_the_cell_map_colours_cells_by_their_sign_and_size(ax):
+    residuals = np.array([[0.0, 2.9, -2.9], [4.0, 40.0, np.nan], [-4.0, -40.0, 1.0]])
+    plots.cell_map(residuals, labels=HOSTILE, names=HOSTILE, ax=ax)
+    image = ax.images[0].get_array()
+    assert (image[0] == image[2, 2]).all()
+    redness = image[..., 0] - image[..., 2]
+    assert redness[1, 1] > redness[1, 0] > 0 == redness[1, 2] > redness[2, 0] > redness[2, 1]
+    assert image[1, 2, 0] < image[0, 0, 0]
+    assert [text.get_text() for text in ax.get_yticklabels()][:2] == HOSTILE[:2]
+
+
+def test_a_large_cell_map_is_averaged_in_blocks(ax):
+    residuals = np.zeros((1001, 301))
+    residuals[:2, :3] = residuals[-1, -1] = 99
+    image = plots.cell_map(residuals, ax=ax).images[0].get_array()
+    assert image.shape == (251, 101, 3)
+    np.testing.assert_allclose(image[0, 0], (image[-1, -1] + image[9, 9]) / 2)
+    assert "4 × 3" in ax.get_xlabel()
+
+
+def test_the_residual_spectrum_shows_a_bump_at_its_full_height(model, ax):
+    bumped = X[3:].copy()
+    bumped[1, 5:7] += 9
+    plots.residual_spectrum(model, bumped, labels=HOSTILE * 19, n_rows=1, ax=ax)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), bumped[1] - X[4], atol=0.2)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["regular rows", "_hidden"]

@@ -48,7 +48,7 @@ def saved(tmp_path):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes most of a small fit's time."""
-    monkeypatch.setattr(report, "figures", lambda summary: [])
+    monkeypatch.setattr(report, "figures", lambda summary, plotted: [])
 
 
 @pytest.fixture
