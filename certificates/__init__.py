@@ -12,6 +12,7 @@ from .decomposition import DecompositionSolution
 from .judging.verdict import Verdict, judge
 from .lld import LLD
 from .mdr import MDR, MDRSolution, rounding_trials
+from .multiplier import MultiplierSolution
 from .pcp import PCP
 from .reaper import REAPER, RREAPER, SubspaceSolution
 from .reaper.recovery import check_recovery, recovery_bound
@@ -38,6 +39,7 @@ __all__ = [
     "DecompositionSolution",
     "DominantRowsWarning",
     "MDRSolution",
+    "MultiplierSolution",
     "NotCertifiedWarning",
     "Problem",
     "ROCSolution",

@@ -97,7 +97,7 @@ def examine(rows: Rows, solution: S, tol: float, rigorous: bool = False) -> Find
 
 def _assess(rows: Rows, solution: S, arithmetic: Arithmetic, tol: float) -> Assessment[S]:
     problem = solution.problem
-    if not isinstance(solution, problem.solution_type):
+    if not problem.takes(solution):
         raise Malformed(f"{problem.name} needs a {problem.solution_type.__name__}")
     with np.errstate(all="ignore"):
         for name, array in solution.arrays().items():

@@ -236,11 +236,14 @@ class Decomposition(Problem[DecompositionSolution]):
         elif (
             min(self.penalty.b, self.penalty.cap) - self.penalty.a >= 1
             or len(solution.components) == min(rows.shape)
-        ) and frobenius(solution.corruption / rows.unit) <= negligible * size:
+        ) and self._corruption_norm(rows, solution) <= negligible * size:
             found = "no corruption (low_rank = X)"
         else:
             return None
         return f"{self} gives the trivial answer, {found}. {self.useful_range(*rows.shape)}"
+
+    def _corruption_norm(self, rows: Rows, solution: DecompositionSolution) -> float:
+        return frobenius(solution.corruption / rows.unit)
 
 
 def _upper_bound(

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .arithmetic.rounding import row_norms
+from .arithmetic.rounding import Arithmetic, row_norms
 from .data.validation import Array, real, weight
 from .decomposition import Decomposition, Penalty
-from .solution import Check
+from .multiplier import MultiplierSolution, assess_multiplier
+from .rows import Rows
+from .solution import Assessment, Check, Malformed
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,27 @@ class LLD(Decomposition):
     @property
     def penalty(self) -> Penalty:
         return Penalty(b=self.gamma, eta=self.eta)
+
+    @property
+    def streams(self) -> bool:
+        return not self.eta
+
+    def takes(self, solution: Any) -> bool:
+        return super().takes(solution) or isinstance(solution, MultiplierSolution)
+
+    def assess(
+        self, rows: Rows, solution: Any, arithmetic: Arithmetic, tol: float
+    ) -> Assessment[Any]:
+        if not isinstance(solution, MultiplierSolution):
+            return super().assess(rows, solution, arithmetic, tol)
+        if self.eta or rows.observed is not None:
+            raise Malformed("a multiplier proves nothing of data with noise or missing entries")
+        return assess_multiplier(rows, solution, self.gamma, arithmetic)
+
+    def _corruption_norm(self, rows: Rows, solution: Any) -> float:
+        if not isinstance(solution, MultiplierSolution):
+            return super()._corruption_norm(rows, solution)
+        return 0.0 if self.gamma >= 1 else math.inf  # otherwise it would take a pass to tell
 
     def useful_range(self, n: int, p: int) -> str:
         noise = " and eta well below the norm of X" if self.eta else ""

@@ -131,6 +131,10 @@ class Problem(ABC, Generic[S]):
         The arrays are known to be finite. Wrong shapes raise `Malformed`.
         """
 
+    def takes(self, solution: Any) -> bool:
+        """Whether `assess` knows this form of solution."""
+        return isinstance(solution, self.solution_type)
+
     def proven(self, gap: str, checks: tuple[Check, ...], tol: float) -> str:
         """What a certificate that passes these ``checks`` shows. ``gap`` says how nearly."""
         return f"Certified optimal to {gap}"
@@ -156,7 +160,7 @@ class Problem(ABC, Generic[S]):
                 f"{self.name} holds several dense {n} × {p} matrices, about "
                 f"{8 * 8 * n * p / 1e9:.3g} GB, so it does not take sparse, Dask or large "
                 "memory-mapped data. Pass a NumPy array if that fits in memory, or use reaper, "
-                "rreaper, mdr or row-type roc_pca, which read the rows in blocks"
+                "rreaper, mdr, lld without eta or row-type roc_pca, which read the rows in blocks"
             )
         if rows.streamed and p > WIDEST_STREAM:
             raise ValueError(

@@ -393,9 +393,7 @@ def read(path: Path) -> tuple[dict[str, Any], Model, Any, dict[str, Any]]:
     members = {name: np.load(io.BytesIO(data), allow_pickle=False) for name, data in packed.items()}
     header = json.loads(members.pop("header").item())
     name, parameters, claims = header["model"], header["parameters"], header["solution"]
-    expect(
-        f"{header['format']} {header['version']!r}" == "certified-rpca 1", "its format is unknown"
-    )
+    expect(f"{header['format']} {header['version']!r}" == "certified-rpca 1", "its format is not 1")
     expect(name in MODELS, f"its model is {name!r}, and only {', '.join(MODELS)} are covered")
     expect(header["fingerprint"] is None, "it does not hold its data")
     expect(header["arrays"] == sorted(members), "its arrays are not those that its header lists")

@@ -30,6 +30,7 @@ from .data.validation import (
 from .decomposition import Decomposition, Penalty
 from .judging.objective import feasible_spectrum
 from .mdr import TRIALS, confirmed_top, positive_dual
+from .multiplier import Multiplier, Split
 from .reaper import SubspaceProblem
 from .reaper.lower_bound import Projector, Terms, implied_dual
 from .roc_pca.penalties import Rule

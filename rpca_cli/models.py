@@ -39,7 +39,7 @@ PARAMETERS = {
 }
 
 MODELS = {
-    "lld": Model("LLD", "low-leverage decomposition", ("gamma", "eta"), "admm"),
+    "lld": Model("LLD", "low-leverage decomposition", ("gamma", "eta"), "admm", True),
     "pcp": Model("PCP", "principal component pursuit", ("lam",), "admm"),
     "row_cell": Model("RowCell", "outlying rows and cells together", ("gamma", "lam"), "admm"),
     "block_sparse": Model(

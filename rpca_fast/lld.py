@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from certificates import LLD, DecompositionSolution
+from certificates import LLD
 from certificates.toolkit import choice
 
+from .solvers.decomposition.by_multiplier import solve_streamed
 from .solvers.decomposition.driver import decompose
 from .solvers.monitor import Callback, Monitor
 
@@ -21,13 +22,14 @@ def lld(
     max_iter: int | None = None,
     time_limit: float | None = None,
     random_state: Any = 0,
-    warm_start: DecompositionSolution | None = None,
+    warm_start: Any = None,
     callback: Callback | None = None,
-) -> DecompositionSolution:
+) -> Any:
     """Minimise ‖L‖_* + γ‖C‖₂,₁ subject to ‖X − L − C‖_F ≤ η: a low-rank part and outlying rows.
 
-    ‖L‖_* is the sum of singular values and ‖C‖₂,₁ the sum of row norms. The solution holds L as
-    ``low_rank``, its right singular vectors as ``components``, and C as ``corruption``.
+    ‖L‖_* is the sum of singular values and ‖C‖₂,₁ the sum of row norms. The `DecompositionSolution`
+    holds L as ``low_rank``, its right singular vectors as ``components``, and C as ``corruption``.
+    Streamed data, which may have no η or NaN, gets a `MultiplierSolution`, which has no rows.
 
     Args:
         X: n × p, one row an observation. NaN marks a missing entry, which L fills in.
@@ -51,4 +53,8 @@ def lld(
     monitor = Monitor(
         problem, rows, method, tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback
     )
+    if rows.streamed and method == "admm":
+        raise ValueError('ADMM holds the data whole: pass a NumPy array, or use method="auto"')
+    if rows.streamed:
+        return solve_streamed(problem, monitor, warm_start)
     return decompose(problem, monitor, random_state, warm_start)

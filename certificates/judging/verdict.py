@@ -12,6 +12,7 @@ from certificates.arithmetic.rounding import Arithmetic
 from certificates.certificate import interval_text
 from certificates.checker import Finding, examine
 from certificates.data.validation import tolerance
+from certificates.multiplier import MultiplierSolution
 from certificates.rows import Rows
 from certificates.solution import FEASIBILITY, Problem, Solution, gap_scale
 
@@ -110,6 +111,8 @@ def judge(
     """
     if not isinstance(against, Solution):
         raise TypeError(f"against must be a Solution of the model, not {type(against).__name__}")
+    if isinstance(against, MultiplierSolution):
+        raise TypeError("against holds no low-rank part to compare with: solve X as an array")
     problem, tol, arithmetic = against.problem, tolerance(tol), Arithmetic(rigorous)
     rows = problem.read(X)
     with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ import numpy as np
 
 from certificates.data.validation import count, tolerance
 from certificates.models import MODELS
+from certificates.multiplier import MultiplierSolution
 from certificates.rows import Rows, Standardized
 from certificates.solution import Solution, Status
 
@@ -18,7 +19,8 @@ from . import archive
 from .archive import CertificateFileError
 from .fingerprint import fingerprint
 
-FORMAT, VERSION = "certified-rpca", 1
+FORMAT, VERSION = "certified-rpca", 2  # a file names the earliest version that has its form
+_FORMS = {"multiplier": MultiplierSolution}
 _CLAIMS = ("objective", "lower", "upper", "gap")
 
 
@@ -51,7 +53,7 @@ def save(
     }
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         "model": problem.name,
         "parameters": dataclasses.asdict(problem),
         # JSON has no inf or NaN, so the claims are text.
@@ -60,6 +62,8 @@ def save(
         "fingerprint": fingerprint(rows) if rows.streamed else None,
         "notes": dict(notes or {}),
     }
+    if isinstance(solution, MultiplierSolution):
+        header |= {"version": 2, "form": "multiplier"}
     text = json.dumps(header, default=_plain_number)
     archive.write(Path(path), {"header": np.array(text), **arrays})
 
@@ -128,10 +132,11 @@ def _header(path: Path, arrays: Mapping[str, Any]) -> dict[str, Any]:
 
 def _solution(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Solution:
     problem = MODELS[header["model"]](**header["parameters"])
+    form = _FORMS[header["form"]] if header["version"] > 1 else problem.solution_type
     fields = dict(header["solution"])
     fields |= {name: float(fields[name]) for name in _CLAIMS}
     fields |= {"status": Status(fields["status"]), "tol": tolerance(fields["tol"])}
-    for field in dataclasses.fields(problem.solution_type):
+    for field in dataclasses.fields(form):
         if isinstance(field.default, int | float | str) and field.name in fields:
             fields[field.name] = type(field.default)(fields[field.name])
     for name, array in arrays.items():
@@ -139,4 +144,4 @@ def _solution(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Solution:
             if (name := name.removeprefix("solution.")) in fields or not array.ndim:
                 raise ValueError(f"{name} must be in its header, not an array")
             fields[name] = array
-    return problem.solution_type(problem=problem, **fields)
+    return form(problem=problem, **fields)

@@ -110,7 +110,9 @@ def _require_streaming(table: Table, arguments: Namespace) -> None:
         "--spherize": arguments.spherize,
         "--kind element": arguments.kind == "element",
         "--penalty": arguments.penalty,
-        f"--method {arguments.method}": arguments.method in ("primal-dual", "stiefel", "batch"),
+        "--eta": arguments.model == "lld" and arguments.eta,
+        f"--method {arguments.method}": arguments.method
+        in ("admm", "primal-dual", "stiefel", "batch"),
     }
     for what, stands in obstacles.items():
         if stands and not table.in_memory:
@@ -118,7 +120,7 @@ def _require_streaming(table: Table, arguments: Namespace) -> None:
             raise ValueError(
                 f"{table.name} is read in pieces, but {what} needs it whole, and about "
                 f"{size(_COPIES * 8 * n * p)} of memory. Give --no-stream if you have that. "
-                "--model reaper, rreaper, mdr and roc_pca, as they are by default, read in pieces."
+                "--model lld, reaper, rreaper, mdr and roc_pca read in pieces by default."
             )
 
 

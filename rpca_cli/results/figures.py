@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from certificates import LLD
+from certificates import LLD, DecompositionSolution
 from rpca_cli.phrases import shortened
 from rpca_cli.reading import Table
 from rpca_cli.results.plotted import Plotted
@@ -97,7 +97,7 @@ def _plots(summary: Summary | Screening, plotted: Plotted) -> Iterator[Plot]:
         "The robust variance along each component, and along those left out.",
         partial(plots.scree, model),
     )
-    if isinstance(solution.problem, LLD):
+    if isinstance(solution.problem, LLD) and isinstance(solution, DecompositionSolution):
         every = np.arange(len(table.X))
         yield Plot(
             "Leverage",

@@ -137,7 +137,7 @@ class LLD(Decomposer):
     eta: float = 0.0
 
     def _example_problem(self) -> Problem[Any]:
-        return certificates.LLD(1.0)
+        return certificates.LLD(1.0, eta=float(self.eta != 0))
 
     @property
     def _is_automatic(self) -> bool:

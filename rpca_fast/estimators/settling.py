@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from certificates import DecompositionSolution, DominantRowsWarning, NotCertifiedWarning
+from certificates import DominantRowsWarning, NotCertifiedWarning
 from certificates.toolkit import (
+    Decomposition,
     Rows,
     dominance,
     gap_scale,
@@ -90,7 +91,7 @@ def _gap_needed(rows: Rows, solution: Any, k: int, tol: float) -> float:
     )
     excess = min(inflation(rows), scale / rows.sizes.typical_row)
     needed = tol / excess if excess > INFLATED else tol
-    if isinstance(solution, DecompositionSolution) and len(solution.singular_values):
+    if isinstance(solution.problem, Decomposition) and len(solution.singular_values):
         weakest = solution.singular_values[:k][-1] / solution.upper
         needed = min(needed, weakest / np.clip(LOOSE / tol, 1, CLEAR_OF_GAP))
     return needed

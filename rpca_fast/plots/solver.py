@@ -40,8 +40,10 @@ def leverage(
 
     At an optimum no row is above γ². The ``n_labels`` most corrupted rows are labelled.
     """
-    if not (isinstance(solution, DecompositionSolution) and isinstance(solution.problem, LLD)):
+    if not isinstance(solution.problem, LLD):
         raise ValueError(f"leverage is bounded for lld, not for {solution.problem.name}")
+    if not isinstance(solution, DecompositionSolution):
+        raise ValueError("the solution for streamed data holds no row's leverage")
     ax = drawing.axes(ax, "Norm of the corruption", "Leverage")
     n, limit = len(solution.left), solution.problem.gamma**2
     sizes = np.hypot.reduce(solution.corruption, axis=1, initial=0.0)

@@ -83,14 +83,14 @@ class Monitor(Generic[S]):
         """Check that ``start`` is None or a finite solution to a problem of this kind and shape."""
         if start is None:
             return None
-        if not isinstance(start, self.problem.solution_type):
+        if not self.problem.takes(start):
             wanted = self.problem.solution_type.__name__
             raise ValueError(f"warm_start must be a {wanted}, not {type(start).__name__}")
         if not all(np.isfinite(array).all() for array in start.arrays().values()):
             raise ValueError("warm_start holds NaN or an infinite value")
-        if (p := start.components.shape[1]) != self.rows.shape[1]:  # type: ignore[attr-defined]
+        if (p := start.components.shape[1]) != self.rows.shape[1]:
             raise ValueError(f"warm_start is for {p} columns, but X has {self.rows.shape[1]}")
-        return start  # type: ignore[return-value]
+        return start  # type: ignore[no-any-return]
 
     def running(self) -> bool:
         """Begin an iteration, unless a limit is reached. The first is always allowed."""

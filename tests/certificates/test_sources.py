@@ -19,6 +19,7 @@ SOLVERS = {
     "reaper": lambda X, **k: rpca_fast.reaper(X, 2, **k),
     "rreaper": lambda X, **k: rpca_fast.rreaper(X, 4, 1000.0, **k),
     "frobenius": lambda X, **k: rpca_fast.rreaper(X, 4, 30.0, loss="frobenius", **k),
+    "lld": rpca_fast.lld,
     "mdr": lambda X, **k: rpca_fast.mdr(X, n_components=2, **k),
 }
 
@@ -77,7 +78,7 @@ def test_every_source_gives_the_same_median(source):
     )
 
 
-@pytest.mark.parametrize("model", ["lld", "pcp", "block_sparse", "row_cell"])
+@pytest.mark.parametrize("model", ["pcp", "block_sparse", "row_cell"])
 def test_a_model_that_cannot_stream_says_so_without_reading(model):
     def unreadable(block):
         raise AssertionError("the data was read")

@@ -157,6 +157,10 @@ def test_the_checkers_agree_on_what_was_stored(file, path, capsys):
         assert standalone.main([str(file)]) == 2
         assert "its model is 'roc_pca', and only reaper" in capsys.readouterr().err
         return
+    if header["version"] > 1:
+        assert standalone.main([str(file)]) == 2
+        assert "format" in capsys.readouterr().err
+        return
     if header["fingerprint"]:  # refused, until the data is put in
         assert standalone.main([str(file)]) == 2
         assert "does not hold its data" in capsys.readouterr().err

@@ -43,9 +43,9 @@ def test_a_round_trip_loses_nothing(case, tmp_path):
 
 
 @pytest.mark.parametrize("stored", STORED, ids=lambda p: p.stem)
-def test_a_stored_certificate_of_version_1_still_holds(stored):
+def test_a_stored_certificate_still_holds(stored):
     header = read_header(stored)
-    assert header["version"] == 1
+    assert stored.name.startswith(f"v{header['version']}-")
     X, solution = load(stored, data=np.array(header["notes"]["data"]) if header["notes"] else None)
     assert {f"solution.{name}" for name in solution.arrays()} | {"solution.history"} == {
         name for name in header["arrays"] if name.startswith("solution.")
@@ -80,7 +80,7 @@ def test_a_failed_save_keeps_the_old_file(path, monkeypatch):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"version": 2}, "newer.*upgrade"),
+        ({"version": 3}, "newer.*upgrade"),
         ({"version": "1"}, "version"),
         ({"format": "other"}, "not a certificate"),
         ({"model": "ica"}, "unknown model"),

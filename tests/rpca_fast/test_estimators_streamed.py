@@ -13,6 +13,7 @@ import certificates
 from certificates.data import sources
 from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse
 from rpca_fast.numerics import column_medians
+from rpca_fast.solvers.decomposition import row_sample
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((900, 2)) * [3, 2] @ np.linalg.qr(rng.standard_normal((8, 2)))[0].T
@@ -39,6 +40,7 @@ def in_chunks(data):
 def small_limits(monkeypatch):
     monkeypatch.setattr(sources, "SMALL_BYTES", 0)
     monkeypatch.setattr(column_medians, "GATHERED_CELLS", 0)
+    monkeypatch.setattr(row_sample, "MOST_CELLS", 2**16)
     with dask.config.set(scheduler="synchronous"):
         yield
 
@@ -55,7 +57,9 @@ def source(request, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "model", [REAPER(), REAPER(spherize=True), RREAPER(scale=True), MDR(), ROCPCA()], ids=repr
+    "model",
+    [LLD(), REAPER(), REAPER(spherize=True), RREAPER(scale=True), MDR(), ROCPCA()],
+    ids=repr,
 )
 def test_same_outliers_and_interval_as_for_the_array(model, source):
     whole = pickle.loads(pickle.dumps(model.fit(X)))
@@ -85,7 +89,9 @@ def test_dask_results_are_lazy_and_bad_cells_are_placed():
             result.compute()
 
 
-@pytest.mark.parametrize("model", [LLD(), PCP(), BlockSparse(), ROCPCA(kind="element")], ids=repr)
+@pytest.mark.parametrize(
+    "model", [LLD(eta=1.0), PCP(), BlockSparse(), ROCPCA(kind="element")], ids=repr
+)
 def test_other_models_refuse_before_reading(model):
     source = Sliced(X)
     with pytest.raises(ValueError, match=r"GB.*use reaper"):
@@ -93,7 +99,7 @@ def test_other_models_refuse_before_reading(model):
     assert source.read == 0
 
 
-@pytest.mark.parametrize("model", [REAPER(2, scale=True), ROCPCA(2)], ids=repr)
+@pytest.mark.parametrize("model", [LLD(2), REAPER(2, scale=True), ROCPCA(2)], ids=repr)
 def test_memory_stays_far_below_the_data_s(model):
     rng = np.random.default_rng(1)
     data = rng.standard_normal((50_000, 2)) @ rng.standard_normal((2, 80))

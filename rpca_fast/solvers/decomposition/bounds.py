@@ -11,6 +11,7 @@ from certificates.toolkit import UNIT_ROUNDOFF, Array, frobenius, gap_scale, row
 from .instance import Instance
 from .thresholding import Factors, beyond_one, spectral_norm
 
+GAP_PER_RESIDUAL = 0.1  # until it has been measured
 ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave room for rounding
 
 

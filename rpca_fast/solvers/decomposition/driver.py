@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from certificates import DecompositionSolution
+from certificates import DecompositionSolution, MultiplierSolution
 from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
 from rpca_fast.numerics.row_space import RowSpace
 from rpca_fast.solvers.monitor import Monitor, generator
 
-from .bounds import Bounds, Step, dual_at_zero, point_without_corruption
+from .bounds import GAP_PER_RESIDUAL, Bounds, Step, dual_at_zero, point_without_corruption
 from .instance import Instance
 from .method_choice import steps_of
 from .thresholding import Factors, thin_svd
@@ -25,6 +25,8 @@ def decompose(
 ) -> DecompositionSolution:
     """Solve ``problem`` by the monitor's method. The public functions document the arguments."""
     rng, start = generator(random_state), monitor.warm(warm_start)
+    if isinstance(start, MultiplierSolution):
+        raise ValueError("warm_start is a solution for streamed data, but X is an array")
     with monitor.threads():
         candidate = _search(problem, monitor, rng, start)
         return monitor.finish(lambda: candidate)
@@ -59,7 +61,7 @@ def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> Non
     The bounds cost more than a step. They are computed when the step's residual, scaled by how it
     last compared with the gap, says that the gap may have closed, and otherwise ever more rarely.
     """
-    gap_per_residual, due, earliest, misses = 0.1, 10, 0, 0
+    gap_per_residual, due, earliest, misses = GAP_PER_RESIDUAL, 10, 0, 0
     unseen: Callable[[], tuple[Factors, Array]] | None = None
     while monitor.running():
         if (step := next(steps, None)) is None:

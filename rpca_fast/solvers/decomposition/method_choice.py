@@ -13,9 +13,9 @@ from . import costs
 from .admm import admm
 from .alm_dr import alm_dr
 from .bounds import Bounds, Step
+from .by_multiplier import newton_steps
 from .instance import Instance
 from .interior_point import interior_point
-from .newton_lld import newton
 from .newton_pcp import barrier
 from .thresholding import Thresholder, gram_svd
 
@@ -44,7 +44,7 @@ def steps_of(
         yield from barrier(bounds)
     elif n >= TALL * p and is_lld and instance.is_plain:
         monitor.method = "newton"
-        yield from newton(bounds, warm)
+        yield from newton_steps(bounds, warm)
         warm = True
 
     monitor.method = "admm"

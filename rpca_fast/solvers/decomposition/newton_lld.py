@@ -1,212 +1,174 @@
-"""Newton's method for the low-leverage decomposition, on a p × p matrix.
+"""Newton's method for the low-leverage decomposition: passes over the rows, and a p × p matrix.
 
-With S the multiplier of QᵀQ ⪯ I, the optimum is the least value over S ⪰ 0 of the convex
+With W the multiplier of YᵀY ⪯ I, the optimum is the least value over W ⪰ 0 of the convex
 
-    f(S) = ½ tr S + Σᵢ max {q·xᵢ − ½ qᵀSq : ‖q‖ ≤ γ}.
+    f(W) = ½ tr W + Σᵢ min over t ≥ 0 of ½ xᵢᵀ(W + tI)⁻¹xᵢ + ½ γ²t.
 
-The maximisers are qᵢ = (S + tᵢI)⁻¹xᵢ, where tᵢ ≥ 0 makes ‖qᵢ‖ ≤ γ; the gradient is ½(I − QᵀQ); and
-L = QS. In the eigenbasis of S all of this is entrywise, and so nearly is the Hessian, which makes
-conjugate gradients converge in a few passes whatever the scales of the columns.
+With yᵢ = (W + tᵢI)⁻¹xᵢ, the gradient is ½(I − YᵀY), and L = YW. A pass gives f, the gradient and
+both bounds. The Hessian, and a first W, come from a sample of the rows.
+
+f has a kink at each row that L fits exactly, and binary or tied columns make many. So t keeps to a
+floor, which falls as the steps settle. The dual is best found while the floor is still high, and L
+only once it is low, so each bound keeps its own W.
 """
 
+import math
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from certificates.toolkit import Array, row_norms, symmetric
+from certificates.toolkit import Array, Multiplier, Product, Rows, Split, Sums, gap_scale, row_norms
 
-from .bounds import Bounds, Step
 from .instance import middle
-from .thresholding import Factors, gram_svd
+from .newton_step import newton_step
+from .row_sample import Lottery, Sample, even_sample, share_of
+from .thresholding import gram_svd
 
-BLOCK_CELLS = 2**14  # a block and its few temporaries stay in the cache
-HESSIAN_ROWS = 400  # for each column: more rows than that tell little more about the Hessian
-MOST_SECULAR_STEPS, MOST_CG_STEPS = 40, 30
-MOST_STEPS, MOST_HALVINGS = 30, 12  # in a whole run; to need more means that f is not smooth here
-FLOOR = 0.003  # of the mean eigenvalue of S, times the gap
-ROUGHEST = 0.03  # the relative error in ‖qᵢ‖ that is allowed far from the optimum
+SAMPLE_GAP, SMALL_SAMPLE = (
+    0.03,
+    1 / 4,
+)  # a sample of under this share is first solved alone, this far
+SLOW = 0.3  # the sample grows after a step that leaves more of the gap than this
+PATIENCE = 30  # passes in which the gap does not halve
+FIRST_FLOOR = 0.003  # of a typical t
+FALL, RISE = 0.1, 4.0  # of the floor in one step
+FAR, HIGHEST_FLOOR_GAP = 0.03, 1e-3  # the floor rises if a step fails at a gap as far as this
+FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1
+ROUGHEST = 1e-3  # the relative error in ‖yᵢ‖ that is allowed far from the optimum
 TRIAL_SHIFTS = np.geomspace(1e-9, 1, 60)[:, None]
 
 
-def newton(bounds: Bounds, warm: bool = False) -> Iterator[Step]:
-    """Take projected Newton steps while they work well; if ``warm``, from the best L so far."""
-    X, gamma, tol = bounds.instance.X, bounds.instance.penalty.b, bounds.tol
-    p = X.shape[1]
-    s, W = gram_svd(bounds.L.dense()) if warm else _first_guess(X, gamma)
-    # f has kinks where S is singular, so its eigenvalues keep to a floor that falls with the gap.
-    floor = FLOOR * bounds.upper / p * max(min(bounds.gap, 0.1), tol)
-    evaluate = partial(_Evaluation, X, gamma, np.empty(X.shape))
-    here = evaluate(np.maximum(s, floor), W, np.zeros(len(X)), ROUGHEST)
-    halvings = 0
-    for _ in range(MOST_STEPS):
-        residual = here.gap_estimate()
-        yield Step(2 * residual, partial(_point, here, floor))
-        null, floor = here.s <= floor, min(floor, FLOOR * here.value / p * max(residual, tol))
-        step, slope = _direction(here, null, floor, residual)
-        accuracy = min(ROUGHEST, max(residual**2, 0.01 * tol))
-        while True:
-            s, turn = np.linalg.eigh(np.diag(here.s) + step)
-            there = evaluate(np.maximum(s, floor), here.W @ turn, here.t, accuracy)
-            if there.value < (1 + 1e-14) * here.value + 1e-4 * slope:
+class Point(NamedTuple):
+    """W, with what one pass tells of it."""
+
+    W: Multiplier
+    gram: Array  # YᵀY
+    value: float  # f
+    lower: float
+    upper: float
+    scale: float  # of the gap
+    floor_gap: float  # the part of the relative gap that is due to the floor
+
+    @property
+    def rest(self) -> float:
+        return (self.upper - self.lower) / self.scale - self.floor_gap
+
+
+class Best(NamedTuple):
+    """The points with the best bounds so far."""
+
+    primal: Point
+    dual: Point
+
+    @property
+    def gap(self) -> float:
+        return abs(self.primal.upper - self.dual.lower) / self.primal.scale
+
+    def beside(self, point: Point) -> "Best":
+        primal = point if point.upper < self.primal.upper else self.primal
+        return Best(primal, point if point.lower > self.dual.lower else self.dual)
+
+
+def newton(rows: Rows, gamma: float, tol: float, start: Multiplier | None) -> Iterator[Best]:
+    """Yield after each pass over the rows, until the steps stop working."""
+    X = even_sample(rows)
+    weight = rows.shape[0] / len(X)
+    scaled, scaled_gamma = X * math.sqrt(weight), gamma * math.sqrt(weight)  # to stand for all
+    W = _first_guess(scaled, scaled_gamma)
+    if start is not None:
+        W = start._replace(floor=W.floor)
+    elif weight * SMALL_SAMPLE > 1:
+        for best in _steps(Rows(scaled), scaled_gamma, W, Lottery(1.0), SAMPLE_GAP):
+            W = best.dual.W
+            if best.gap < SAMPLE_GAP:
                 break
-            step, slope, halvings = step / 2, slope / 2, halvings + 1
-            if halvings > MOST_HALVINGS:
-                yield Step(None, partial(_point, there, floor))
-                return
-        here = there
+    lottery = Lottery(1.0)
+    if weight > 1:
+        lottery = Lottery.like(W.split(X, gamma, ROUGHEST), np.ones(len(X)), share_of(*rows.shape))
+    return _steps(rows, gamma, W, lottery, tol)
 
 
-def _first_guess(X: Array, gamma: float) -> tuple[Array, Array]:
-    """The eigenvalues and eigenvectors of a first S, which at the optimum is √(LᵀL)."""
+def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float) -> Iterator[Best]:
+    here, seen = _evaluate(rows, gamma, W, ROUGHEST, lottery)
+    best, gaps, length, growth = Best(here, here), [], 1.0, 1.0
+    damping = np.full(len(seen.X), min(FAR, best.gap))
+    while True:
+        yield best
+        gaps.append(best.gap)
+        if len(gaps) > PATIENCE and not gaps[-1] < gaps[-PATIENCE] / 2:
+            return
+        gap = Best(here, best.dual).gap
+        step = newton_step(here.W, here.gram, seen, damping, _next_floor(here, seen, gap, tol), gap)
+        W, accuracy = step.taken(length), min(ROUGHEST, 0.01 * max(gap**2, tol))
+        if not (is_all := lottery.even == 1):
+            moved = W.split(seen.X, gamma, ROUGHEST)
+            lottery = Lottery.like(moved, seen.weights, share_of(*rows.shape, growth))
+        there, drawn = _evaluate(rows, gamma, W, accuracy, lottery)
+        best = best.beside(there)
+        if W.floor == here.W.floor and there.rest > SLOW * here.rest:
+            growth *= 2
+        if there.value < (1 + 1e-13) * here.value + 1e-4 * length * step.slope:
+            before = seen.found if is_all else here.W.split(drawn.X, gamma, min(ROUGHEST, gap))
+            kept = damping / 2 if is_all and length < 1 else 0.0  # the kink is still near
+            damping = _unrest(before, drawn.found, gamma) + kept
+            here, seen, length = there, drawn, min(2 * length, 1.0)
+        elif gap > FAR and here.W.floor > 0 and here.floor_gap < HIGHEST_FLOOR_GAP:
+            W = here.W._replace(floor=RISE * here.W.floor)
+            here, seen = _evaluate(rows, gamma, W, accuracy, lottery)
+            damping = _unrest(seen.found, there.W.split(seen.X, gamma, ROUGHEST), gamma)
+        else:
+            damping += _unrest(seen.found, drawn.found if is_all else moved, gamma)
+            length /= 2
+
+
+def _unrest(a: Split, b: Split, gamma: float) -> Array:
+    """The square of the relative change in each row's residual. Near a kink it is about 1."""
+    change = a.t**2 * a.squares + b.t**2 * b.squares
+    change -= 2 * a.t * b.t * np.einsum("ij,ij->j", a.dual, b.dual)
+    unrest: Array = np.abs(change) / (gamma * np.maximum(a.t, b.t)) ** 2
+    return unrest
+
+
+def _next_floor(here: Point, seen: Sample, gap: float, tol: float) -> float:
+    """Where many rows are on the floor, let it cost about the root of the rest of the gap."""
+    floor, rest = here.W.floor, gap - here.floor_gap
+    on_floor = here.W.is_floor(seen.found.t) & (seen.found.squares > 0)
+    crowding = min(seen.weights @ on_floor / seen.weights.sum() / MANY_ON_FLOOR, 1)
+    wanted = FLOOR_GAP_PER_ROOT * math.sqrt(rest) * crowding**2 if rest > tol / 2 else 0.0
+    if here.floor_gap <= 2 * wanted + tol / 10:
+        return floor
+    return float(floor * max(wanted / here.floor_gap, FALL))
+
+
+def _evaluate(
+    rows: Rows, gamma: float, W: Multiplier, accuracy: float, lottery: Lottery
+) -> tuple[Point, Sample]:
+    """f, its gradient and the bounds. An error in t changes f only to second order."""
+
+    def sums(X: Array, span: slice) -> Sums:
+        _, Y, t, squares = found = W.split(X, gamma, accuracy)
+        totals = t @ squares, t @ np.sqrt(squares), t.sum()
+        return Product(Y := Y.T, Y), np.array(totals), [lottery.draw(X, span, found)]
+
+    gram, (stretch, misfit, shifts), pieces = rows.fold(sums)
+    s, lengths = W.values, np.einsum("ij,ij->i", W.axes @ gram, W.axes)
+    inner = s @ lengths + stretch  # ⟨X, Y⟩
+    value = (s.sum() + gamma**2 * shifts + inner) / 2
+    upper = s @ (1 + lengths) / 2 + gamma * misfit
+    lower = inner / max(math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)), 1 + accuracy)
+    scale = gap_scale(upper, min(gamma, 1) * rows.sizes.frobenius)
+    floor_gap = (gamma * misfit - stretch) / scale
+    return Point(W, gram, value, lower, upper, scale, floor_gap), Sample.joined(pieces)
+
+
+def _first_guess(X: Array, gamma: float) -> Multiplier:
+    """If all rows shared one t, then W + tI would be √(XᵀX), and Σ‖yᵢ‖² = nγ² would fix t."""
     norms = row_norms(X)
-    typical = middle(norms[norms > 0])
-    s, W = gram_svd(X * (typical / np.maximum(norms, typical))[:, None])
-    # If all rows shared one t, then S + tI would be √(XᵀX), and Σ‖qᵢ‖² = nγ² would fix t.
-    t = TRIAL_SHIFTS * (typical / gamma)
-    fits = (np.minimum(s / t, 1) ** 2).sum(axis=1) >= len(X) * gamma**2
-    return np.maximum(s - t[fits].max(initial=0), 0), W
-
-
-def _blocks(n: int, p: int) -> list[slice]:
-    height = max(BLOCK_CELLS // p, 2 * p)
-    return [slice(start, start + height) for start in range(0, n, height)]
-
-
-class _Evaluation:
-    """f and its gradient at S = W diag(s) Wᵀ. ``Q`` and ``gram`` = QᵀQ are in the basis W.
-
-    Q is written to ``room``, where it lasts until the next evaluation.
-    """
-
-    def __init__(
-        self, X: Array, gamma: float, room: Array, s: Array, W: Array, t: Array, accuracy: float
-    ) -> None:
-        n, p = X.shape
-        self.s, self.W, self.gamma = s, W, gamma
-        self.t = t.copy()
-        self.Q, self.gram = room, np.zeros((p, p))
-        for rows in _blocks(n, p):
-            Q = np.matmul(X[rows], W, out=self.Q[rows])
-            Q *= _solve_secular(Q, s, gamma, self.t[rows], accuracy)
-            self.gram += Q.T @ Q
-        self.lengths = row_norms(self.Q)
-        # Any t bounds each maximum from above, with an error of second order.
-        self.value = (
-            float(s @ (1 + self.gram.diagonal()) + self.t @ (gamma**2 + self.lengths**2)) / 2
-        )
-
-    def gap_estimate(self) -> float:
-        """The relative gap between L = QS and Q with its long directions shortened."""
-        squares, V = np.linalg.eigh(self.gram)
-        sigma = np.sqrt(np.maximum(squares, 1))
-        shortened = (V**2) @ (1 - 1 / sigma)
-        lengths = np.sqrt(self.gram.diagonal())
-        loss = self.s @ (np.abs(lengths - lengths**2) + shortened)
-        loss += self.t.sum() / len(self.t) * shortened.sum()
-        return float(loss + self.gamma * self.t @ np.abs(self.lengths - self.gamma)) / self.value
-
-
-def _solve_secular(x: Array, s: Array, gamma: float, t: Array, accuracy: float) -> Array:
-    """Move t in place to the least t ≥ 0 with ‖x/(s + t)‖ ≤ γ in each row; return 1/(s + t).
-
-    1/‖q‖ is concave and nearly linear in t, so Newton's method on it is safe and quick.
-    """
-    # A product of rank two is quicker than a broadcast sum.
-    squares, pair, sums = x * x, np.ones((len(t), 2)), np.ones((2, len(s)))
-    ones, sums[1] = sums[0], s
-    for _ in range(MOST_SECULAR_STEPS):
-        pair[:, 0] = t
-        inverse: Array = np.reciprocal(pair @ sums)
-        terms = squares * inverse
-        terms *= inverse
-        length2 = terms @ ones + 1e-300
-        excess = np.sqrt(length2) / gamma - 1
-        if np.where(t > 0, np.abs(excess), excess).max() <= accuracy:
-            break
-        terms *= inverse
-        t += excess * length2 / (terms @ ones + 1e-300)
-        t *= (t > 0) & (length2 > 1e-300)
-    else:
-        inverse = 1 / (s + t[:, None])
-    return inverse
-
-
-def _point(here: _Evaluation, floor: float) -> tuple[Factors, Array]:
-    kept = here.s > floor
-    s = here.s[kept]
-    nuclear = float(s @ np.sqrt(here.gram.diagonal()[kept]))
-    L = Factors(here.Q @ np.diag(here.s)[:, kept], here.W.T[kept], nuclear)
-    return L, (here.Q @ here.W.T)[None]
-
-
-def _direction(
-    here: _Evaluation, null: NDArray[np.bool_], floor: float, residual: float
-) -> tuple[Array, float]:
-    """The Newton step for S in the basis W, which it turns so that S stays diagonal; its slope."""
-    s, p = here.s, len(here.s)
-    turn = np.eye(p)
-    gradient = (turn - here.gram) / 2
-
-    # In the null space of S any basis will do: take the one that sorts out where S must grow.
-    if len(at := np.flatnonzero(null)) > 1:
-        turn[at[:, None], at] = np.linalg.eigh(gradient[at[:, None], at])[1]
-        gradient = turn.T @ gradient @ turn
-    hessian = _Hessian(here, turn, damping=min(0.02, residual))
-
-    # Eigenvalues that their own Newton step would take below the floor are sent to it. Turning a
-    # free direction towards one of those lifts it at second order, which adds curvature.
-    g = gradient.diagonal()
-    held = (s - floor) * hessian.entrywise.diagonal() <= g
-    bend = (~held / s)[:, None] * (held * g)
-    bend = bend + bend.T
-    free = ~(held[:, None] & held)
-    step = np.diag(held * (floor - s))
-
-    remainder = -(gradient + hessian(step) if step.any() else gradient) * free
-    scaling = 1 / (hessian.entrywise + bend)
-    search = scaling * remainder
-    size = np.vdot(remainder, search)
-    enough = size * min(0.01, max(residual, 1e-4))
-    for _ in range(MOST_CG_STEPS):
-        if size <= enough:
-            break
-        image = (hessian(search) + bend * search) * free
-        length = size / np.vdot(search, image)
-        step += length * search
-        remainder -= length * image
-        size, before = np.vdot(remainder, scaling * remainder), size
-        search = scaling * remainder + size / before * search
-    return turn @ step @ turn.T, min(float(np.vdot(gradient, step)), 0.0)
-
-
-class _Hessian:
-    """Δ ↦ sym Σ qqᵀΔ(D − DqqᵀD/qᵀDq), with D = (S + tI)⁻¹ and the last term for clipped rows.
-
-    ``damping`` takes that share off the last term, which keeps the Hessian definite.
-    """
-
-    def __init__(self, here: _Evaluation, turn: Array, damping: float) -> None:
-        n, p = here.Q.shape
-        stride = 1 + n // (HESSIAN_ROWS * p)
-        t = here.t[::stride]
-        self._Q = here.Q[::stride] @ turn * np.sqrt(n / len(t))
-        self._D = 1 / (here.s + t[:, None])
-        self._DQ = self._D * self._Q
-        weights = np.vecdot(self._DQ, self._Q)
-        self._DQ *= np.sqrt((1 - damping) * (t > 0) / (weights + 1e-300))[:, None]
-        self._blocks = _blocks(*self._Q.shape)
-        self._ridge = 1e-12 / here.s.max()
-        self.entrywise = symmetric((self._Q**2).T @ self._D) + self._ridge
-
-    def __call__(self, delta: Array) -> Array:
-        total = self._ridge * delta
-        for rows in self._blocks:
-            Q, DQ = self._Q[rows], self._DQ[rows]
-            moved = Q @ delta
-            along = np.vecdot(moved, DQ)
-            moved *= self._D[rows]
-            moved -= DQ * along[:, None]
-            total += Q.T @ moved
-        return symmetric(total)
+    typical = middle(norms[norms > 0]) if norms.any() else 1.0
+    s, vectors = gram_svd(X * (typical / np.maximum(norms, typical))[:, None])
+    shifts = TRIAL_SHIFTS * (typical / gamma)
+    fits = (np.minimum(s / shifts, 1) ** 2).sum(axis=1) >= len(X) * gamma**2
+    s = s - (t := shifts[fits].max(initial=0))
+    floor = FIRST_FLOOR * (s[s > 0].sum() / (len(X) * gamma**2) + t)
+    return Multiplier(s[s > 0], vectors.T[s > 0], floor)
