@@ -44,7 +44,9 @@ def effort(model, method):
     if (profile := settings().max_examples) < 1000:
         return {"examples": 7 if slow else 22, "size": None if slow else (32, 16)}
     conic = method == "oracle" and model != "roc_pca"
-    examples = profile // 4 if slow and (conic or method != "oracle") else profile
+    examples = profile // 4  # each is solved four or five times
+    if slow and (conic or method != "oracle"):
+        examples //= 4
     return {"examples": examples, "size": (32, 16) if conic else (300, 100)}
 
 
