@@ -14,15 +14,19 @@ from .against_svd import growth, large
 from .measure import processor
 from .reading import reading
 from .streamed import streamed
+from .whole_fits import haystacks, tables
 
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 # The first line of a function's docstring is its section's title, and the rest is its text.
-SECTIONS = {f.__name__: f for f in (large, others, decompositions, growth, streamed, reading)}
+SECTIONS = {
+    f.__name__: f
+    for f in (tables, haystacks, large, others, decompositions, growth, streamed, reading)
+}
 
 OPENING = """# Performance
 
 `make benchmark` measures everything here and writes this page. It needs `Rscript` with rrcov
-(Debian's `r-cran-rrcov`) for one row, and `RPCA_DATA` for the video; see [testing](testing.md).
+(Debian's `r-cran-rrcov`) for one row, and `RPCA_DATA` for the real data; see [testing](testing.md).
 
 Times are to a certified gap of 1e-6 unless stated, and are medians of at least three runs. Both
 sides of a ratio are measured in one run with the same threads. On a shared machine a ratio still

@@ -83,6 +83,15 @@ def _pyrpca() -> Iterator[list[str]]:
         yield row("video, to pyrpca's objective", ours, theirs)
         ours, _ = timed(lambda: earned(rpca_fast.pcp(X, tol=1e-3)), 3)
         yield row("video, to a gap of 1e-3", ours, theirs)
+        ours, _ = timed(lambda: earned(rpca_fast.pcp(X)), 1)
+        svd, _ = timed(partial(np.linalg.svd, X, full_matrices=False), 3)
+        yield [
+            "`pcp`, video",
+            seconds(ours),
+            "SVD",
+            seconds(svd),
+            f"{ours / svd:.0f} times its time",
+        ]
     else:
         yield ["`pcp`, video", "", "pyrpca", "", "not run: no video_shop.npz in `RPCA_DATA`"]
     X = _corrupted(1000, 50)
