@@ -3,6 +3,7 @@
 import copy
 import inspect
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
@@ -31,7 +32,7 @@ from rpca_fast.detection.spherical_pca import extend, unit_rows
 from rpca_fast.detection.standardizing import standardized
 from rpca_fast.diagnostics import OutlierMap
 from rpca_fast.numerics.column_medians import column_medians
-from rpca_fast.solvers.monitor import Callback
+from rpca_fast.solvers.monitor import Callback, time_left
 
 from . import model_file
 from .inputs import open_rows
@@ -70,7 +71,8 @@ class RobustPCA(
         refit: whether least squares refines the certified components; "auto" if there are gaps,
             and always for `RowCell`.
         solver: a function to call instead of the fast one, such as the oracle in `rpca_ref`.
-        method, tol, max_iter, time_limit, random_state, callback: passed to the solver.
+        method, tol, max_iter, random_state, callback: passed to the solver.
+        time_limit: seconds from the start of `fit`, after which the solver takes no further step.
 
     Attributes:
         components_: k × p with orthonormal rows, by falling robust variance.
@@ -110,9 +112,9 @@ class RobustPCA(
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the rows of ``X`` and certify the answer. ``y`` is ignored."""
-        rows = self._open_to_fit(X)
+        started, rows = time.monotonic(), self._open_to_fit(X)
         rows = standardized(rows, self.center, self.scale)
-        answer = self._solve_and_certify(rows)
+        answer = self._solve_and_certify(rows, started)
         detection = self._calibrate(rows, answer.solution, answer.directions)
         for doubt in detection.doubts:
             warn(doubt, DoubtWarning)
@@ -136,10 +138,12 @@ class RobustPCA(
         validate_data(copy.copy(self), X, skip_check_array=True)  # a failed fit changes nothing
         return rows
 
-    def _solve_and_certify(self, rows: Rows) -> Answer:
+    def _solve_and_certify(self, rows: Rows, started: float) -> Answer:
         k = self.n_components or default_n_components(rows, self._settings().centred)
         k = min(int(k), rows.shape[1])
-        solution, directions = self._solve(_on_sphere(rows) if self._wants_sphere else rows, k)
+        hurried = copy.copy(self)
+        hurried.time_limit = time_left(self.time_limit, started)
+        solution, directions = hurried._solve(_on_sphere(rows) if self._wants_sphere else rows, k)
         delivered = extend(rows, directions, self._n_delivered(k, len(directions)))
         return Answer(solution, delivered, len(directions))
 

@@ -24,6 +24,7 @@ from rpca_fast.detection.spherical_pca import residual_pca, spans_most_rows
 from rpca_fast.lld import lld
 from rpca_fast.pcp import pcp
 from rpca_fast.row_cell import row_cell
+from rpca_fast.solvers.monitor import time_left
 
 from .base import RobustPCA
 
@@ -79,16 +80,21 @@ class Decomposer(RobustPCA):
 
     def _search(self, rows: Rows, k: int, weight: float) -> Any:
         """Solve with ever larger weights, until the low-rank part has k directions."""
-        started, solution, left = time.monotonic(), None, self.time_limit
+        started, solution, complaints = time.monotonic(), None, []
         for _ in range(MOST_SOLVES):
-            with withheld() as complaints:
-                solution = self._decompose(rows, k, weight, warm_start=solution, time_limit=left)
+            left = time_left(self.time_limit, started)
+            if solution is not None and left == 0:
+                break
+            with withheld() as said:
+                found = self._decompose(rows, k, weight, warm_start=solution, time_limit=left)
+            if solution is not None and found.status is Status.TIME_LIMIT:
+                break  # a certified answer of lower rank is worth more
+            solution, complaints = found, said
             hopeless = {category for _, category in complaints} - {TrivialAnswerWarning}
             if hopeless or not self._is_short(rows, solution, k):
                 break
             entry = self._entry_weight(_filled(rows, solution), _directions(solution))
             weight = min(max(GROWTH * weight, CLEAR_OF_ENTRY * entry), (1 + weight) / 2)
-            left = self.time_limit and max(self.time_limit - (time.monotonic() - started), 0.0)
         warn_again(complaints, TrivialAnswerWarning)  # which the search was to mend
         return solution
 

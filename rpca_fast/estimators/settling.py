@@ -24,6 +24,7 @@ from certificates.toolkit import (
     warn_again,
     withheld,
 )
+from rpca_fast.solvers.monitor import time_left
 
 INFLATED = 4.0  # from this `inflation` on, the tolerance is applied to the typical rows
 CLEAR_OF_GAP = 1e3  # a singular value should be this many times the gap's width
@@ -50,7 +51,8 @@ def settled(solve: Callable[..., Any], rows: Rows, k: int, /, **controls: Any) -
     drift, n_iter = 0.0, solution.n_iter
     while gap > TIGHTEST and (gap > needed or drift > STILL):
         aim = max(min(needed, gap / TIGHTENING), TIGHTEST)
-        left = time_limit and max(time_limit - (time.monotonic() - started), 0.0)
+        if (left := time_left(time_limit, started)) == 0:
+            break
         with withheld() as said:
             tighter = solve(**controls | {"tol": aim, "time_limit": left, "warm_start": solution})
         n_iter += tighter.n_iter

@@ -96,7 +96,7 @@ class Monitor(Generic[S]):
         """Begin an iteration, unless a limit is reached. The first is always allowed."""
         if self.stop is None and self.n_iter >= self.max_iter:
             self.stop = Status.MAX_ITER
-        if self.stop is None and self.n_iter and self.seconds >= self.time_limit:
+        if self.stop is None and self.n_iter and self.is_late():
             self.stop = Status.TIME_LIMIT
         self.n_iter += self.stop is None
         return self.stop is None
@@ -105,6 +105,10 @@ class Monitor(Generic[S]):
     def seconds(self) -> float:
         """Time since the call began."""
         return time.monotonic() - self.started
+
+    def is_late(self) -> bool:
+        """Whether the time is up."""
+        return self.seconds >= self.time_limit
 
     def gap_is_small(self, lower: float, upper: float, size: float = 0.0) -> bool:
         """Record estimated bounds, in working units; say if they are worth the checker's time."""
@@ -115,6 +119,10 @@ class Monitor(Generic[S]):
             unit = math.prod([self.rows.unit] * self.problem.degree)
             if self.callback(Progress(self.n_iter, lower * unit, upper * unit, gap, self.seconds)):
                 self.stop, self._remedy = Status.INACCURATE, "It was stopped on request."
+        return self.is_close(gap)
+
+    def is_close(self, gap: float) -> bool:
+        """Whether an estimated gap is worth the checker's time."""
         return gap <= self._target
 
     def accepts(self, candidate: S) -> bool:
@@ -145,6 +153,13 @@ class Monitor(Generic[S]):
         stop = self.stop or Status.INACCURATE
         record = {"n_iter": self.n_iter, "method": self.method, "history": history}
         return conclude(self.rows, self.best, stop, self._remedy or REMEDIES[stop], **record)
+
+
+def time_left(limit: float | None, started: float) -> float | None:
+    """What remains of a time limit that began then, by `time.monotonic`."""
+    if limit is None:
+        return None
+    return max(real("time_limit", limit) - (time.monotonic() - started), 0.0)
 
 
 def generator(random_state: Any) -> np.random.Generator:

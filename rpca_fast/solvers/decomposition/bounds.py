@@ -11,7 +11,6 @@ from certificates.toolkit import UNIT_ROUNDOFF, Array, frobenius, gap_scale, row
 from .instance import Instance
 from .thresholding import Factors, beyond_one, spectral_norm
 
-GAP_PER_RESIDUAL = 0.1  # until it has been measured
 ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave room for rounding
 
 
@@ -36,7 +35,8 @@ class Bounds:
         self.size = instance.penalty.least_price * frobenius(instance.X)
         self.L = Factors(np.empty((n, 0)), np.empty((0, p)), 0.0)
         self.upper = instance.value(self.L)
-        self.dual, self.lower = np.zeros((instance.n_terms, n, p)), 0.0
+        self.dual: Array = np.zeros((instance.n_terms, n, p))
+        self.lower = 0.0
 
     @property
     def scale(self) -> float:

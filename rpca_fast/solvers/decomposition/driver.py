@@ -11,9 +11,10 @@ from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, R
 from rpca_fast.numerics.row_space import RowSpace
 from rpca_fast.solvers.monitor import Monitor, generator
 
-from .bounds import GAP_PER_RESIDUAL, Bounds, Step, dual_at_zero, point_without_corruption
+from .bounds import Bounds, Step, dual_at_zero, point_without_corruption
+from .by_multiplier import tighten
 from .instance import Instance
-from .method_choice import steps_of
+from .method_choice import starts_with_newton, steps_of
 from .thresholding import Factors, thin_svd
 
 
@@ -41,15 +42,19 @@ def _search(
     """Return the best point found. The working arrays are freed before the checker needs room."""
     frame = _Frame(problem, monitor.rows)
     bounds = Bounds(frame.instance, monitor.tol)
-    if bounds.upper:
+    by_newton, warm = starts_with_newton(monitor.method, frame.instance), start is not None
+    if bounds.upper and not by_newton:
         bounds.offer_dual(dual_at_zero(frame.instance), polish=False)
     if start is not None:
         bounds.offer(*frame.enter(start))
     if frame.corruption_never_pays and frame.instance.is_plain:
         bounds.offer(*point_without_corruption(frame.instance))
-    if not monitor.gap_is_small(bounds.lower, bounds.upper, bounds.size):
-        _follow(steps_of(monitor, bounds, rng, warm=start is not None), bounds, monitor)
-    elif monitor.method == "auto":
+    done = monitor.gap_is_small(bounds.lower, bounds.upper, bounds.size)
+    if by_newton and not done:
+        done, warm = tighten(bounds, monitor, warm), True
+    if not done and monitor.stop is None:
+        _follow(steps_of(monitor, bounds, rng, warm), bounds, monitor)
+    if monitor.method == "auto":
         monitor.method = "admm"
     L = thin_svd(bounds.L) if frame.corruption_never_pays else _trimmed(bounds)
     return frame.leave(L, bounds.dual)
@@ -61,7 +66,7 @@ def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> Non
     The bounds cost more than a step. They are computed when the step's residual, scaled by how it
     last compared with the gap, says that the gap may have closed, and otherwise ever more rarely.
     """
-    gap_per_residual, due, earliest, misses = GAP_PER_RESIDUAL, 10, 0, 0
+    gap_per_residual, due, earliest, misses = 0.1, 10, 0, 0
     unseen: Callable[[], tuple[Factors, Array]] | None = None
     while monitor.running():
         if (step := next(steps, None)) is None:

@@ -13,7 +13,6 @@ from . import costs
 from .admm import admm
 from .alm_dr import alm_dr
 from .bounds import Bounds, Step
-from .by_multiplier import newton_steps
 from .instance import Instance
 from .interior_point import interior_point
 from .newton_pcp import barrier
@@ -27,25 +26,27 @@ LONGEST_WAIT = 5000  # steps of ADMM
 MOST_INTERIOR_BYTES = 2**27
 
 
+def starts_with_newton(method: str, instance: Instance) -> bool:
+    """Whether it is LLD on a tall, plain array, with a weight at which corruption can pay."""
+    penalty, (n, p) = instance.penalty, instance.X.shape
+    is_lld = not penalty.a and penalty.rotates and penalty.b < 1
+    return method == "auto" and is_lld and instance.is_plain and n >= TALL * p
+
+
 def steps_of(
     monitor: Monitor[Any], bounds: Bounds, rng: np.random.Generator, warm: bool
 ) -> Iterator[Step]:
     """The steps of ``monitor.method``. "auto" keeps that name set to the method at work."""
     instance, threshold = bounds.instance, Thresholder(bounds.tol, rng)
-    if monitor.method != "auto":
+    if monitor.method in ("admm", "alm-dr"):
         yield from {"admm": admm, "alm-dr": alm_dr}[monitor.method](bounds, threshold, warm)
         return
     n, p = instance.X.shape
-    is_lld = not instance.penalty.a and instance.penalty.rotates
     if n >= TALL * p and instance.penalty.entrywise:
         monitor.method = "admm"
         yield from _admm_before_newton(admm(bounds, threshold, warm), bounds)
         monitor.method, warm = "newton", True
         yield from barrier(bounds)
-    elif n >= TALL * p and is_lld and instance.is_plain:
-        monitor.method = "newton"
-        yield from newton_steps(bounds, warm)
-        warm = True
 
     monitor.method = "admm"
     first_order = admm(bounds, threshold, warm)

@@ -13,7 +13,7 @@ only once it is low, so each bound keeps its own W.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,9 @@ class Point(NamedTuple):
     """W, with what one pass tells of it."""
 
     W: Multiplier
+    accuracy: float  # of each ‖yᵢ‖
     gram: Array  # YᵀY
+    shrink: float  # that makes Y feasible
     value: float  # f
     lower: float
     upper: float
@@ -70,7 +72,9 @@ class Best(NamedTuple):
         return Best(primal, point if point.lower > self.dual.lower else self.dual)
 
 
-def newton(rows: Rows, gamma: float, tol: float, start: Multiplier | None) -> Iterator[Best]:
+def newton(
+    rows: Rows, gamma: float, tol: float, start: Multiplier | None, is_late: Callable[[], bool]
+) -> Iterator[Best]:
     """Yield after each pass over the rows, until the steps stop working."""
     X = even_sample(rows)
     weight = rows.shape[0] / len(X)
@@ -81,7 +85,7 @@ def newton(rows: Rows, gamma: float, tol: float, start: Multiplier | None) -> It
     elif weight * SMALL_SAMPLE > 1:
         for best in _steps(Rows(scaled), scaled_gamma, W, Lottery(1.0), SAMPLE_GAP):
             W = best.dual.W
-            if best.gap < SAMPLE_GAP:
+            if best.gap < SAMPLE_GAP or is_late():
                 break
     lottery = Lottery(1.0)
     if weight > 1:
@@ -156,10 +160,12 @@ def _evaluate(
     inner = s @ lengths + stretch  # ⟨X, Y⟩
     value = (s.sum() + gamma**2 * shifts + inner) / 2
     upper = s @ (1 + lengths) / 2 + gamma * misfit
-    lower = inner / max(math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)), 1 + accuracy)
+    shrink = max(math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)), 1 + accuracy)
     scale = gap_scale(upper, min(gamma, 1) * rows.sizes.frobenius)
     floor_gap = (gamma * misfit - stretch) / scale
-    return Point(W, gram, value, lower, upper, scale, floor_gap), Sample.joined(pieces)
+    return Point(
+        W, accuracy, gram, shrink, value, inner / shrink, upper, scale, floor_gap
+    ), Sample.joined(pieces)
 
 
 def _first_guess(X: Array, gamma: float) -> Multiplier:
