@@ -7,9 +7,8 @@ import numpy as np
 from rpca_cli.reading import Table
 from rpca_cli.results.scored_rows import sampled
 from rpca_fast.detection.cell_refit import BAD_ROW
-from rpca_fast.detection.cells import CUTOFF, GROSS
+from rpca_fast.detection.cells import CUTOFF, GROSS, are_tied
 from rpca_fast.detection.spherical_pca import unit_rows
-from rpca_fast.numerics.column_medians import array_medians
 from rpca_fast.numerics.principal_axes import principal_axes
 
 FEWEST_ROWS, MOST_ROWS, MOST_CELLS = 20, 1_000, 2**18  # that are looked at
@@ -28,8 +27,7 @@ def better_model(table: Table, model: Any) -> list[str]:
         leaves = "this model leaves much of what moves in the background: try --model pcp"
         return [] if name in ("pcp", "row_cell") else [leaves]
     X = sampled(table, int(np.clip(MOST_CELLS // p, FEWEST_ROWS, MOST_ROWS)))[1]
-    # In a column that is mostly one value, as of counts or yes and no, all others look bad.
-    varies = array_medians(np.abs(X - array_medians(X))) > 0
+    varies = ~are_tied(X)  # in a column of counts or of yes and no, a rare value is no error
     if varies.mean() < 0.5:
         return []
     expected, residuals = model._cells.rule.judge(X)

@@ -14,6 +14,7 @@ from rpca_cli.results.scored_rows import Findings, Outlier
 from rpca_cli.results.separation import ANIMATION, THRESHOLD_KEY, Separation
 from rpca_cli.results.verdicts import bounds_text, certificate_facts, problem_text
 from rpca_cli.terminal.widths import aligned
+from rpca_fast.estimators import RowCell
 from rpca_fast.numerics.column_medians import array_medians
 
 _MOST_PRINTED = 10
@@ -205,6 +206,8 @@ def rate_line(model: Any) -> str:
         return "by rrcov's cutoffs, which flag 5% of clean Gaussian rows if there are many"
     share = f"{100 * model.false_alarm_rate:.3g}%"
     basis = ", by held-out clean rows" if model.novelty else ""
+    if isinstance(model, RowCell) and model.refit_angle_ is not None and not model.novelty:
+        basis = ", and most rows that have one bad cell"
     return f"an estimated {share} of new regular rows are flagged too{basis}"
 
 

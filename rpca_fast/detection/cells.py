@@ -140,7 +140,12 @@ class CellSample:
         D, axes = self.Z - self.center, np.linalg.qr(self.loadings.T)[0]
         floor = np.maximum(LEAST_NOISE * np.hypot.reduce(self.loadings, axis=0), self.least)
         least = np.maximum(LEAST_UNIT * floor, self.least)
-        noise = _deviations(D - (np.nan_to_num(D) @ axes) @ axes.T, least)
+        R = D - (np.nan_to_num(D) @ axes) @ axes.T
+        # Where most values tie, as in counts or yes and no, a median would find all others bad.
+        known = np.maximum((~np.isnan(R)).sum(axis=0), 1)
+        plain = np.sqrt(np.nansum(R**2, axis=0) / known)
+        least = np.maximum(least, np.where(are_tied(D), plain, 0.0))
+        noise = _deviations(R, least)
         # Bad and missing cells leak into that projection, and so may inflate the first measure.
         for _ in range(MOST_SIZINGS):
             trial = CellRule(
@@ -156,6 +161,11 @@ class CellSample:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CellRule, astuple(self.rule)
+
+
+def are_tied(Z: Array) -> Any:
+    """Whether most values of each column are the same."""
+    return array_medians(np.abs(Z - array_medians(Z))) == 0
 
 
 def _predicted(A: Array, D: Array, good: Any) -> tuple[Array, Array]:

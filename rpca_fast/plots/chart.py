@@ -18,7 +18,7 @@ def control_chart(outlyingness: Any, name: Callable[[int], str], *, ax: Axes) ->
     n = len(outlyingness)
     runs = np.array_split(outlyingness, min(n, MOST_RUNS))
     x, worst = np.linspace(0, n - 1, len(runs)), np.array([run.max() for run in runs], float)
-    of_runs = f", the worst of every {len(runs[0]):,} rows" * (n > MOST_RUNS)
+    of_runs = f",\nthe worst of every {len(runs[0]):,} rows" * (n > MOST_RUNS)
     drawing.axes(ax, "Row", f"Times the cutoff{of_runs}").axhline(1, **THRESHOLD)
     ax.plot(x, [np.median(run) for run in runs], color="0.7", linewidth=0.6, zorder=0)
     for chosen, color, label in (worst <= 1, BLUE, "regular"), (worst > 1, RED, "flagged"):

@@ -31,7 +31,7 @@ def test_the_report_compares_a_bad_cell_and_draws_the_residual_spectrum(rpca):
     pd.DataFrame(X).add_prefix("band ").to_csv("spectra.csv", index=False)
     rpca("fit spectra.csv -k 2 --out out")
     page = Page("out/report.html")
-    expected = re.search(r"band 9 1000005, expected ([\d.]+)", page.text)[1]
+    expected = re.search(r"band 9: 1000005, expected ([\d.]+)", page.text)[1]
     assert float(expected) == pytest.approx(right, abs=0.1)
     assert sum("too high" in plot for plot in page.plots()) == 2
     assert any("Observed less expected" in plot for plot in page.plots())
@@ -40,7 +40,7 @@ def test_the_report_compares_a_bad_cell_and_draws_the_residual_spectrum(rpca):
 def test_the_report_names_two_known_errors_among_cars(rpca, data_file):
     rpca("fit --scale --labels Maker,Model --out out", data_file("topgear.csv"))
     page = Page("out/report.html")
-    assert "MPG 470, expected" in page.text
+    assert "MPG: 470, expected" in page.text
     assert all(car in page.plots()[3] for car in ("Peugeot 107", "BMW i3"))
 
 

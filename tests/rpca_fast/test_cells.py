@@ -109,6 +109,14 @@ def test_exact_data_is_mended_exactly_at_any_size():
         np.testing.assert_allclose(model.impute(spoilt * unit) / unit, X, atol=1e-4)
 
 
+@pytest.mark.parametrize("estimator", [LLD, RowCell])
+def test_a_column_of_yes_and_no_keeps_its_minority(estimator):
+    X = np.column_stack([clean(200, 8, 2)[0], np.arange(200) % 5 == 0])
+    model = estimator(2).fit(X)
+    assert np.array_equal(model.impute(X)[:, -1], X[:, -1])
+    assert model.cell_map(X + 9 * np.eye(9)[-1])[:, -1].min() > 5
+
+
 @pytest.mark.filterwarnings("ignore::rpca_fast.DoubtWarning")
 def test_a_column_that_the_fit_never_saw_is_left_alone():
     X = clean(120, 8, 2)[0]
