@@ -110,8 +110,8 @@ def test_exact_data_is_mended_exactly_at_any_size():
 
 
 @pytest.mark.parametrize("estimator", [LLD, RowCell])
-def test_a_column_of_yes_and_no_keeps_its_minority(estimator):
-    X = np.column_stack([clean(200, 8, 2)[0], np.arange(200) % 5 == 0])
+def test_a_column_of_two_values_keeps_the_rarer_one_in_regular_rows(estimator):
+    X = np.column_stack([clean(200, 8, 2)[0], 2 * NOISE * (np.arange(200) % 5 == 0)])
     model = estimator(2).fit(X)
     assert np.array_equal(model.impute(X)[:, -1], X[:, -1])
     assert model.cell_map(X + 9 * np.eye(9)[-1])[:, -1].min() > 5
