@@ -18,6 +18,7 @@ _LEAST_ROWS = 4  # fewer say nothing of what a row should look like
 # The chance that an observation would match as well: to skip the row, to doubt it, and to skip
 # it where a blank row or a missing label has set it apart already.
 _SKIP, _DOUBT, _SKIP_IF_APART = 1e-8, 1e-5, 1e-2
+_DOUBT_IF_SUM = 1e-3  # a bare total is the commonest summary
 
 _SCALES = 10.0 ** np.arange(16)[:, None]
 
@@ -91,7 +92,8 @@ def of_names(row: Any, rest: Any, *, is_set_apart: bool = False) -> Evidence:
         return Evidence.NONE
     is_even = m >= 6 and bool(_are_even(row[None])[0])
     if m >= 3 and np.mean(_are_even(rest)) > 0.5 and not is_set_apart:
-        return Evidence.NONE
+        is_odd = m >= 4 and len(rest) >= _LEAST_ROWS and np.all(steps > 0) and lies_far(row, rest)
+        return Evidence.DOUBT if is_odd else Evidence.NONE
     if len(rest) < _LEAST_ROWS:
         is_axis = is_even or (is_set_apart and m >= 3 and counts_columns(row))
         return Evidence.SURE if is_axis else Evidence.NONE
@@ -179,7 +181,9 @@ def of_summaries(end: End, *, is_section: bool = False) -> tuple[int, Evidence]:
                 break
         else:
             if min(found) == Evidence.SURE:
-                return k - start, Evidence.SURE
+                # Skipping only the end of a group that is set apart would hide its start.
+                is_inside = best[0] and end.is_set_apart[k - best[0]]
+                return best if is_inside else (k - start, Evidence.SURE)
             best = best if best[0] else (k - start, Evidence.DOUBT)
     return best
 
@@ -242,7 +246,8 @@ def _of_summary(
     if is_apart:
         is_sure = chance < _SKIP_IF_APART
         return Evidence.SURE if is_sure else Evidence.DOUBT if common else Evidence.NONE
-    if twins.any() or len(matched) < 2 or chance >= _DOUBT:  # a twin is an ordinary repeat
+    least = _DOUBT_IF_SUM if "sum" in common else _DOUBT
+    if twins.any() or len(matched) < 2 or chance >= least:  # a twin is an ordinary repeat
         return Evidence.NONE
     # A designed experiment may end with its centre, and an empty row be filled with the mean.
     return Evidence.SURE if chance < _SKIP and common - {"mean"} else Evidence.DOUBT

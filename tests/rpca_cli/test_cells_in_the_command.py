@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from cli_support import Page, in_scratch, no_plots, planted, rpca
+from cli_support import Page, planted
 
 from benchmarks.detection import damaged
 from rpca_cli.reading import Options, Table, read
