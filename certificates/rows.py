@@ -128,14 +128,14 @@ class Rows:
             return self.frame.apply(self.source.data)
         return np.vstack(_Working(self.source, self.frame).scan(lambda X, _: ([X],))[0])
 
-    def fold(self, visit: Visitor) -> Sums:
+    def fold(self, visit: Visitor, *, blocks: int = 1) -> Sums:
         """Make one pass: add up ``visit(block, rows)``, a tuple, over all blocks.
 
         Use `Peak` for a maximum, `Product` for a p × p matrix and lists to gather. ``visit`` must
         not write to its block. It may be sent to other processes, so it should capture small arrays
-        only, never this object.
+        only, never this object. One that makes many calls may ask for several ``blocks`` at a time.
         """
-        return self._surveyed[0].fold(visit, self._height)
+        return self._surveyed[0].fold(visit, blocks * self._height)
 
     @cached_property
     def array(self) -> Array:

@@ -155,7 +155,7 @@ def _evaluate(
         totals = t @ squares, t @ np.sqrt(squares), t.sum()
         return Product(Y := Y.T, Y), np.array(totals), [lottery.draw(X, span, found)]
 
-    gram, (stretch, misfit, shifts), pieces = rows.fold(sums)
+    gram, (stretch, misfit, shifts), pieces = rows.fold(sums, blocks=2)
     s, lengths = W.values, np.einsum("ij,ij->i", W.axes @ gram, W.axes)
     inner = s @ lengths + stretch  # ⟨X, Y⟩
     value = (s.sum() + gamma**2 * shifts + inner) / 2
