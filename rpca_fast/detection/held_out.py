@@ -58,5 +58,11 @@ def held_out(
         found[fold] = inside[fold] + weight * (outside - inside[fold])
     difference = np.sort(own[chosen] ** 2, axis=0) - np.sort(inside[chosen], axis=0)
     ranks = inside[chosen].argsort(axis=0).argsort(axis=0)
-    found[chosen] += np.take_along_axis(difference, ranks, axis=0)
+    difference = np.take_along_axis(difference, ranks, axis=0)
+    # A robust fit follows the noise of some rows less than PCA does, and of others more. That
+    # spreads its residuals by up to their optimism, and says nothing of new rows.
+    spread = difference[:, 1] - difference[:, 1].mean()
+    optimism = np.maximum(found - inside, 0.0)[chosen, 1] / 2
+    difference[:, 1] -= np.clip(spread, -optimism, optimism)
+    found[chosen] += difference
     return np.sqrt(np.maximum(found, 0.0))
