@@ -7,24 +7,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.special
 
-from certificates.toolkit import Array, Rows
-from rpca_fast.diagnostics import MAD_TO_SIGMA, NORMAL_QUANTILE, Subspace
+from certificates.toolkit import Array, Rows, row_norms
+from rpca_fast.diagnostics import MAD_TO_SIGMA, NORMAL_QUANTILE, TINY, Subspace
 
 from .held_out import held_out
-from .rrcov import Lengths, rrcov_rule
+from .rrcov import Lengths, measured, rule_for
 from .rule import CalibratedSubspace
 from .sample import Sample, in_blocks
 from .scatter import robust_ellipsoid
 from .settings import Settings
 from .spherical_pca import unit_rows
-from .tails import LEAST_FREEDOM, FittedTail, RankTail, Tail, can_rank, fence
+from .tails import BULK, LEAST_FREEDOM, FittedTail, RankTail, Tail, can_rank, fence
 
-FAR_ABOVE = 200  # with this many rows for each column, a fit has no optimism to speak of
+FAR_ABOVE, MANY = 50, 2_000  # rows for each column, and in all: then a fit has next to no optimism
 LEAST_SCORE_DISTANCE, LEAST_OUTLYINGNESS = 1e-3, 0.1  # below these, rows count as tied
 TIE_BREAK = 1 + 1e-9  # a row that repeats a clean one is not beyond it by rounding
 AS_GAUSSIAN = 0.1  # how much the logarithm of a ratio of quartiles may exceed the Gaussian's
 QUARTILE_ERROR = 2.2  # about two standard errors of that logarithm, times √(nk)
 ONE_DIRECTION = 0.8  # the length of the mean of unit vectors
+KNOTS = 50  # at which a quantile function is computed, as that is slow
+JUST_BEYOND = 1.01  # the outlyingness of a row that the limit is lowered for
+LONE = 3.0  # times the median distance from the span of the other rows
 SMALLEST_GROUP = 10  # rows
 ALONG_SHARE = 0.5  # of the false alarms, for the score distance of a row with a typical residual
 
@@ -41,11 +44,11 @@ class Screening(NamedTuple):
 def screen(sample: Sample, directions: Array, shrinkage: Array | None) -> Screening:
     """Find the location and scatter of the scores, and the rows that are not grossly outlying."""
     Z, least, k = sample.Z, sample.least, len(directions)
-    plain = rrcov_rule(Rows(Z, missing=True), directions, Lengths(1.0, least), shrinkage)
-    placed = plain.placed(*in_blocks(plain.distances, Z, 2).T)
-    off = placed.orthogonal_distance
-    near = off <= fence(off, least)
-    location, whitening = robust_ellipsoid(in_blocks(plain.scores, Z, k)[near], least)
+    measures = measured(Rows(Z, missing=True), directions, Lengths(1.0, least), shrinkage)
+    plain = rule_for(measures, directions, Lengths(1.0, least), shrinkage)
+    off, T = measures.data[:, 0], measures.data[:, 1:] @ (directions @ plain.components.T).round()
+    placed = plain.placed(row_norms(plain.whitened(T)), off)
+    location, whitening = robust_ellipsoid(T[off <= fence(off, least)], least)
     rule = CalibratedSubspace(
         **vars(plain),
         location=location,
@@ -55,7 +58,9 @@ def screen(sample: Sample, directions: Array, shrinkage: Array | None) -> Screen
         tail=RankTail(np.empty(0)),
         unseen=sample.unseen_columns(k),
     )
-    distances = in_blocks(rule.distances, Z, 2)
+    distances = np.column_stack([row_norms(rule.whitened(T)), off])
+    if np.isnan(Z).any():
+        distances = in_blocks(rule.distances, Z, 2)
     rule = _weighed(rule, distances, least)
     values = rule.placed(*distances.T).outlyingness
     regular = values <= fence(values, LEAST_OUTLYINGNESS)
@@ -66,7 +71,7 @@ def calibrate(sample: Sample, screening: Screening, settings: Settings) -> Calib
     """Set the limit by the distances that new rows will have. The rule is in the sample's units."""
     (rule, distances, regular, _), Z, rate = screening, sample.Z, settings.false_alarm_rate
     k, p = rule.components.shape
-    if settings.novelty or len(Z) / sample.share < FAR_ABOVE * p:
+    if settings.novelty or len(Z) / sample.share < max(FAR_ABOVE * p, MANY):
         seen = 1 - np.isnan(Z).mean()
         weight = sample.share * np.array([1.0, (k < p) / seen**2])
         whole = sample._replace(Z=filled(Z, rule))
@@ -86,6 +91,7 @@ def calibrate(sample: Sample, screening: Screening, settings: Settings) -> Calib
     limit, floor = tail.limit(rate), rule.orthogonal_floor
     if not settings.novelty:
         limit = _before_a_group(limit, rule, Z, screening.distances, rate)
+        limit = _before_a_lone_row(limit, rule, Z, screening.distances, values)
     return replace(
         rule,
         along_cutoff=limit * rule.along_cutoff,
@@ -128,9 +134,10 @@ def _no_lighter(along: Array, regular: Any, k: int) -> Array:
     """
     order = np.flatnonzero(regular)[np.argsort(along[regular], kind="stable")]
     n, upper, lifted = len(order), order[len(order) // 2 :], along.copy()
-    law = np.sqrt(
-        scipy.special.fdtri(k, max(n - k, LEAST_FREEDOM), np.arange(n // 2 + 1, n + 1) / (n + 1))
-    )
+    beyond = np.arange(n - n // 2, 0, -1) / (n + 1)
+    knots = beyond if len(beyond) <= KNOTS else np.geomspace(beyond[0], beyond[-1], KNOTS)
+    law = np.sqrt(scipy.special.fdtri(k, max(n - k, LEAST_FREEDOM), 1 - knots))
+    law = np.interp(-np.log(beyond), -np.log(knots), law)
     lifted[upper] = np.maximum(along[upper], along[upper[0]] * law / law[0])
     return lifted
 
@@ -154,3 +161,21 @@ def _before_a_group(
     if np.linalg.norm(directions.mean(axis=0)) < ONE_DIRECTION:
         return limit
     return min(limit, float(rule.placed(cutoff, np.median(off)).outlyingness))
+
+
+def _before_a_lone_row(
+    limit: float, rule: CalibratedSubspace, Z: Array, distances: Array, held: Array
+) -> float:
+    """Lower ``limit`` to flag the worst of a few wide rows, if the others cannot explain it.
+
+    Among so few, one bad row tilts any subspace, which hides it and widens the limit. Its distance
+    from the span of all others needs no subspace. That is scaled as for a studentised residual.
+    """
+    own, (n, p) = rule.placed(*distances.T).outlyingness, Z.shape
+    if not n < min(len(BULK), p) or not np.median(held) < own.max() <= limit:
+        return limit
+    D = (D := filled(Z, rule)) - D.mean(axis=0)
+    inverse = np.linalg.pinv(D @ D.T, hermitian=True)
+    apart = np.sqrt(np.abs(np.diag(inverse))) / np.maximum(row_norms(inverse), TINY)
+    is_lone = apart[own.argmax()] > LONE * np.median(apart)
+    return float(own.max()) / JUST_BEYOND if is_lone else limit

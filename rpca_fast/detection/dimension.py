@@ -14,6 +14,8 @@ from .sample import Sample, draw, without_empty_rows
 from .spherical_pca import unit_rows
 
 NEXT_SHOWN, ROWS_FOR_NEXT = 10, 1_000  # directions beyond k, and the rows that they are taken from
+ROWS_FOR_K, ROWS_PER_COLUMN = 1_000, 20  # the larger is enough to count components
+ROUGHLY = 1e-3  # the tolerance of a centre for that
 STRAY_ROWS = 2.0  # each row adds 1 to the trace, so an eigenvalue up to this is no cluster's
 MOST_WITHOUT_DROP = 30  # components
 ROWS_PER_COMPONENT = 10  # for those that are above the noise, but not above average
@@ -21,6 +23,7 @@ CLEAR_DROP, LATE_DROP = 4.0, 10.0  # of one eigenvalue to the next: in the first
 FLAT = 3.0  # the first of a noise's eigenvalues is at most this many times their median
 TALL = 5  # with fewer rows for each column, the last eigenvalues fall steeply by chance
 ALONE = 0.9  # a row with this leverage has a component to itself
+FADED = 1e-3  # of the largest: a long spectrum that falls so far ends by repeated rows or columns
 ZERO = 1e-13  # of the largest eigenvalue
 NOISE_THRESHOLD = 0.56, -0.95, 1.82, 1.43  # a cubic in the shape (Gavish and Donoho 2014)
 
@@ -32,7 +35,7 @@ def default_n_components(rows: Rows, centred: bool) -> int:
     aside would take the last place, there is one component fewer.
     """
     (rows,) = without_empty_rows(rows)
-    sample = draw(rows, Lengths.of(rows))
+    sample = draw(rows, Lengths.of(rows), at_most=max(ROWS_FOR_K, ROWS_PER_COLUMN * rows.shape[1]))
     found = screen(sample, V := _counted(np.nan_to_num(sample.Z)), None)
     if np.isnan(sample.Z).any() and len(V) < V.shape[1]:  # zeros in gaps would be components
         better = refit(Rows(sample.Z, missing=True), found.rule, centred=centred)
@@ -40,7 +43,7 @@ def default_n_components(rows: Rows, centred: bool) -> int:
         found = screen(sample, better.components, better.shrinkage)
     Z = filled(sample.Z, found.rule)
     if centred:
-        Z = Z - geometric_median(Z[found.regular])
+        Z = Z - geometric_median(Z[found.regular], tol=ROUGHLY)
     regular, others = unit_rows(Z[found.regular]), unit_rows(Z[~found.regular])
     k = len(V := _counted(regular))
     if k == 1 or not len(others):
@@ -69,7 +72,9 @@ def _counted(Z: Array) -> Array:
     spectrum = spectrum[spectrum > ZERO * spectrum[0]]
     if len(spectrum) < 2:
         return principal_axes(U, 1)[1]
-    k = len(spectrum) if 2 * len(spectrum) <= min(n, p) else _before_noise(spectrum, n, p)
+    is_clear = len(spectrum) <= MOST_WITHOUT_DROP or spectrum[-1] > FADED * spectrum[0]
+    is_exact = is_clear and 2 * len(spectrum) <= min(n, p)
+    k = len(spectrum) if is_exact else _before_noise(spectrum, n, p)
     values, V = principal_axes(U, k)
     alone = np.sum(row_norms(U @ V.T / np.sqrt(values)) ** 2 > ALONE)
     return V[: max(k - alone, 1)]

@@ -14,6 +14,7 @@ from .tails import can_rank
 
 TOO_MANY = 0.2  # a share of the rows, beyond the false alarms, that few real faults reach
 BY_CHANCE = 0.001  # a count of flags that is less likely than this is no accident of a few rows
+STRAYS = 5  # rows that rrcov's cutoffs flag beyond their share, which tells in a small table
 LARGE_TIE, FEWEST_TIED = 0.25, 10  # a share of the rows, and a number
 CAUSES = (
     "Likely causes: the observations are in the columns (transpose X); the values are skewed, "
@@ -42,7 +43,7 @@ def doubts(
             f"{flagged.mean():.0%} of the rows are flagged, where {100 * rate:.3g}% of regular "
             f"ones would be. {CAUSES}"
         )
-    elif are_too_many(int(screening.beyond_gaussian.sum()), n, USUAL_RATE):
+    elif are_too_many(int(screening.beyond_gaussian.sum()), n, USUAL_RATE + STRAYS / n):
         found.append(
             f"{screening.beyond_gaussian.mean():.0%} of the rows lie beyond the cutoffs that suit "
             f"Gaussian data, so the cutoffs were widened, and outliers may be missed. {CAUSES}"

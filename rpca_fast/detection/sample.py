@@ -11,8 +11,8 @@ from certificates.toolkit import Array, Indices, Rows, Sums, dense, within
 from .rrcov import Lengths
 from .standardizing import WIDEST_RANGE
 
-SAMPLE_CELLS = 2**18
-FEWEST_ROWS, MOST_ROWS = 2_000, 10_000  # of a sample, whatever its width
+SAMPLE_CELLS = 2**17
+FEWEST_ROWS, MOST_ROWS = 2_000, 4_000  # of a sample, whatever its width
 CELLS_PER_PARAMETER = 2  # that a column needs for its loadings and centre
 
 
@@ -34,10 +34,10 @@ class Sample(NamedTuple):
         return np.flatnonzero(known < min(CELLS_PER_PARAMETER * (k + 1), known.max() / 2))
 
 
-def draw(rows: Rows, lengths: Lengths, at_least: int = 0) -> Sample:
+def draw(rows: Rows, lengths: Lengths, at_least: int = 0, at_most: int = MOST_ROWS) -> Sample:
     """One pass. Which rows are drawn depends on the shape alone, so every source gives the same."""
     (n, p), frame = rows.shape, rows.frame
-    size = min(max(min(SAMPLE_CELLS // p, MOST_ROWS), FEWEST_ROWS, at_least), n)
+    size = min(max(min(max(SAMPLE_CELLS // p, FEWEST_ROWS), at_most), at_least), n)
     numbers = np.sort(np.random.default_rng(0).choice(n, size, replace=False, shuffle=False))
 
     def pick(block: Any, span: slice) -> Sums:

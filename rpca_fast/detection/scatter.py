@@ -6,18 +6,20 @@ rather than random ones. scikit-learn's takes seconds, and fails on scores with 
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
 
 from certificates.toolkit import Array, row_norms, svd
 from rpca_fast.diagnostics import LEVEL, MAD_TO_SIGMA, TINY
+from rpca_fast.numerics.column_medians import array_medians
 
 COVERED = 0.75  # the share of the rows whose covariance has the least determinant
 THINNEST = 0.5  # a spread, over that along the axes: rows with ties can lie in a plane
 FEW_ROWS = 5  # the reweighting reaches further by this times k/n, as the raw fit is too tight
 ROWS_PER_DIMENSION = 5  # with fewer, the search would find a plane by chance
+SEARCHED, SEARCHED_PER_DIMENSION = 1_000, 50  # rows; the reweighting then uses all
 MOST_STEPS, SETTLED = 30, 1e-3  # a step that lowers the log-determinant by less is the last
 
 
@@ -44,12 +46,14 @@ def ellipsoid(T: Array, thinnest: float) -> Ellipsoid:
 
 def robust_ellipsoid(T: Array, least: float) -> Ellipsoid:
     """That of the regular rows of T, with a symmetric whitening and no spread below ``least``."""
-    (n, k), middle = T.shape, np.median(T, axis=0)
-    spreads = np.maximum(MAD_TO_SIGMA * np.median(np.abs(T - middle), axis=0), least / THINNEST)
+    (n, k), middle = T.shape, array_medians(T)
+    spreads = np.maximum(MAD_TO_SIGMA * array_medians(np.abs(T - middle)), least / THINNEST)
     U = (T - middle) / spreads
     distances = row_norms(U)
     if n >= ROWS_PER_DIMENSION * k:
-        found = (_concentrated(U, start) for start in _starts(U))
+        size = max(SEARCHED, SEARCHED_PER_DIMENSION * k)
+        some = U if n <= size else U[np.random.default_rng(0).choice(n, size, replace=False)]
+        found = (_concentrated(some, start) for start in _starts(some))
         distances = min(found, key=lambda each: each.log_volume).distances(U)
     usual, limit = np.sqrt(scipy.special.chdtri(k, [0.5, 1 - LEVEL]))
     kept = distances <= np.median(distances) * limit / usual * (1 + FEW_ROWS * k / n)
@@ -64,16 +68,22 @@ def _starts(U: Array) -> Iterator[Array]:
     yield (lengths := row_norms(U))
     for bounded in np.tanh(U), U / np.maximum(lengths, TINY)[:, None]:
         P = U @ np.linalg.eigh(bounded.T @ bounded)[1]
-        P = np.abs(P - np.median(P, axis=0))
-        yield row_norms(P / np.maximum(np.median(P, axis=0), THINNEST))
+        P = np.abs(P - array_medians(P))
+        yield row_norms(P / np.maximum(array_medians(P), THINNEST))
 
 
 def _concentrated(U: Array, distances: Array) -> Ellipsoid:
     """Begin with the nearer half, then fit the nearest rows until the volume stops falling."""
-    found, volume = ellipsoid(U[distances <= np.median(distances)], THINNEST), math.inf
+    found, volume = ellipsoid(U[_nearest(distances, 0.5)], THINNEST), math.inf
     for _ in range(MOST_STEPS):
         distances = found.distances(U)
-        found = ellipsoid(U[distances <= np.quantile(distances, COVERED)], THINNEST)
+        found = ellipsoid(U[_nearest(distances, COVERED)], THINNEST)
         if volume - (volume := found.log_volume) < SETTLED:
             break
     return found
+
+
+def _nearest(distances: Array, share: float) -> Any:
+    """A mask of those up to that quantile."""
+    last = int(share * (len(distances) - 1))
+    return distances <= np.partition(distances, last)[last]

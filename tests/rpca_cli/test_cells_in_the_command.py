@@ -1,6 +1,6 @@
 """The command shows the bad cells, labels rows by date, and names a model that suits better."""
 
-# ruff: noqa: F401, F811  (fixtures are imported, and then named as arguments)
+
 
 import re
 

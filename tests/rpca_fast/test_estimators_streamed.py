@@ -12,6 +12,7 @@ import scipy.sparse
 import certificates
 from certificates.data import sources
 from rpca_fast import LLD, MDR, PCP, REAPER, ROCPCA, RREAPER, BlockSparse
+from rpca_fast.detection import sample
 from rpca_fast.numerics import column_medians
 from rpca_fast.solvers.decomposition import row_sample
 
@@ -74,6 +75,15 @@ def test_same_outliers_and_interval_as_for_the_array(model, source):
     assert model.score(source) == pytest.approx(whole.score(X), abs=0.01)
     assert certificates.certify(model.standardize(source), model.solution_).ok
     assert len(pickle.dumps(model)) < X.nbytes / 4
+
+
+@pytest.mark.parametrize("novelty", [False, True])
+def test_a_sample_of_the_rows_gives_the_same_rule_from_any_source(source, novelty, monkeypatch):
+    monkeypatch.setattr(sample, "SAMPLE_CELLS", 0)
+    monkeypatch.setattr(sample, "FEWEST_ROWS", 450)
+    whole, streamed = (REAPER(novelty=novelty, tol=1e-10).fit(data) for data in (X, source))
+    np.testing.assert_allclose(streamed.p_values(source), whole.p_values(X), atol=0.005)
+    np.testing.assert_array_equal(streamed.predict(source), whole.predict(X))
 
 
 def test_dask_results_are_lazy_and_bad_cells_are_placed():

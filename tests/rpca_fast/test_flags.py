@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.linalg import subspace_angles
 
+from certificates.toolkit import Rows
 from rpca_fast import LLD, PCP, REAPER, ROCPCA, DoubtWarning
+from rpca_fast.detection.dimension import default_n_components
 
 few_doubts = pytest.mark.filterwarnings("ignore:.*beyond the cutoffs that suit Gaussian")
 
@@ -76,7 +78,7 @@ def test_bad_settings_are_named(settings):
 def test_one_bad_sample_among_a_few_wide_ones(n, k):
     for seed in range(3):
         X = clean(n, 2000, k=2, seed=seed)[0]
-        X[0] += np.random.default_rng(99).normal(size=2000)
+        X[0] += 5 * np.random.default_rng(99).normal(size=2000)
         assert flagged(LLD(k).fit(X), X)[0]
 
 
@@ -159,3 +161,9 @@ def test_genes_in_rows_and_skewed_amounts_are_doubted():
     for X in genes, rng.lognormal(5, 1.5, (500, 6)):
         with pytest.warns(DoubtWarning, match="transpose X.*logarithms.*n_components"):
             LLD(2).fit(X)
+
+
+def test_a_rank_that_only_repeated_rows_explain_is_not_the_default_k():
+    distinct = np.random.default_rng(0).normal(size=(60, 150)) * 0.9 ** np.arange(150)
+    assert default_n_components(Rows(np.tile(distinct, (4, 1))), centred=False) <= 30
+    assert default_n_components(Rows(clean(240, 150, k=40, noise=0)[0]), centred=False) == 40

@@ -1,10 +1,5 @@
-"""How well each estimator finds outliers and subspaces: the tables of docs/outliers.md.
+"""How well each estimator finds outliers and subspaces, beside rrcov."""
 
-python -m benchmarks.detection [FOLDER]     FOLDER holds the public data sets (or $RPCA_DATA)
-"""
-
-import argparse
-import os
 import shutil
 import subprocess
 import tempfile
@@ -18,6 +13,9 @@ from sklearn.metrics import roc_auc_score
 
 from certificates.toolkit import Array
 from rpca_fast import estimators as fast
+
+from .public import KNOWN_OUTLIERS, read
+from .tables import show
 
 Fit = Callable[[Array, int], tuple[Array, Array]]  # (X, k) -> components, outlyingness
 
@@ -33,7 +31,6 @@ ESTIMATORS = (
     fast.ROCPCA(),
     fast.ROCPCA(eta=0),
 )
-KNOWN_OUTLIERS = {"hbk": list(range(1, 15)), "octane": [25, 26, 36, 37, 38, 39]}
 LABELLED = "cardio", "satimage-2", "ionosphere"
 DAMAGE = "none", "scattered rows", "large rows", "a cluster", "cells", "both", "both, far"
 DRAWS = 5
@@ -56,7 +53,7 @@ def ours(estimator: fast.RobustPCA) -> Fit:
 
 
 def pca_hubert(X: Array, k: int) -> tuple[Array, Array]:
-    """ROBPCA as R's rrcov has it, scored like ours: the larger distance over its cutoff."""
+    """ROBPCA as R's rrcov has it, with its score: the larger distance over its cutoff."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(data := Path(folder, "X.txt"), X)
         (script := Path(folder, "fit.R")).write_text(PCA_HUBERT)
@@ -76,12 +73,11 @@ def has_rrcov() -> bool:
 def public_figures(fit: Fit, folder: Path) -> Iterable[str]:
     """Outliers found and false alarms at k = 2, then the area under the ROC curve at k = 5."""
     for name, rows in KNOWN_OUTLIERS.items():
-        X = np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1)
-        flagged = np.flatnonzero(fit(X[:, 1:] if name == "octane" else X, 2)[1] > 1) + 1
+        flagged = np.flatnonzero(fit(read(folder, name), 2)[1] > 1) + 1
         found = np.isin(flagged, rows)
         yield f"{found.sum()}/{len(rows)}, {(~found).sum()} false"
     for name in LABELLED:
-        table = np.loadtxt(folder / f"odds_{name}.csv", delimiter=",", skiprows=1)
+        table = read(folder, f"odds_{name}")
         yield f"{roc_auc_score(table[:, -1], fit(table[:, :-1], 5)[1]):.3f}"
 
 
@@ -118,28 +114,18 @@ def generated_figures(fit: Fit) -> Iterable[str]:
         yield f"{np.degrees(np.median(angles)):.1f}°{flagged if kind == 'none' else ''}"
 
 
-def show(heads: list[str], fits: dict[str, Fit], figures: Callable[[Fit], Iterable[str]]) -> None:
-    """Print a Markdown table with a row for each way to fit."""
-    print("| | " + " | ".join(heads) + " |\n" + "|---" * (len(heads) + 1) + "|")
-    for name, fit in fits.items():
-        print(f"| {name} | " + " | ".join(figures(fit)) + " |", flush=True)
-    print()
+def fits() -> dict[str, Fit]:
+    """Each way to fit, by its name in a table."""
+    found = {f"`{estimator!r}`": ours(estimator) for estimator in ESTIMATORS}
+    return found | ({"rrcov's `PcaHubert`": pca_hubert} if has_rrcov() else {})
 
 
-def main() -> None:
-    """Print both tables; the second needs the public data sets."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=os.environ.get("RPCA_DATA"))
-    folder = parser.parse_args().folder
-    fits = {f"`{estimator!r}`": ours(estimator) for estimator in ESTIMATORS}
-    if has_rrcov():
-        fits["rrcov's `PcaHubert`"] = pca_hubert
-    show(list(DAMAGE), fits, generated_figures)
-    if folder is None:
-        print("Give the folder of public data sets for the second table.")
-    else:
-        show([*KNOWN_OUTLIERS, *LABELLED], fits, lambda fit: public_figures(fit, folder))
+def generated() -> None:
+    """The table of damage."""
+    show(DAMAGE, ((name, generated_figures(fit)) for name, fit in fits().items()))
 
 
-if __name__ == "__main__":
-    main()
+def public(folder: Path) -> None:
+    """The table of public data."""
+    rows = ((name, public_figures(fit, folder)) for name, fit in fits().items())
+    show([*KNOWN_OUTLIERS, *LABELLED], rows)

@@ -1,0 +1,1 @@
+"""How well the flags work: the tables of docs/outliers.md."""
