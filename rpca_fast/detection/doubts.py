@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.special
 
+from rpca_fast.numerics.column_medians import array_medians
+
 from .calibration import Screening
 from .sample import Sample
 from .settings import USUAL_RATE, Settings
@@ -13,6 +15,7 @@ from .standardizing import listed
 from .tails import can_rank
 
 TOO_MANY = 0.2  # a share of the rows, beyond the false alarms, that few real faults reach
+SOME, SKEWED = 0.1, 2.0  # the same where the upper quartile is so many times as far as the lower
 BY_CHANCE = 0.001  # a count of flags that is less likely than this is no accident of a few rows
 STRAYS = 5  # rows that rrcov's cutoffs flag beyond their share, which tells in a small table
 LARGE_TIE, FEWEST_TIED = 0.25, 10  # a share of the rows, and a number
@@ -43,7 +46,7 @@ def doubts(
             f"{flagged.mean():.0%} of the rows are flagged, where {100 * rate:.3g}% of regular "
             f"ones would be. {CAUSES}"
         )
-    elif are_too_many(int(screening.beyond_gaussian.sum()), n, USUAL_RATE + STRAYS / n):
+    elif _is_not_gaussian(sample, int(screening.beyond_gaussian.sum())):
         found.append(
             f"{screening.beyond_gaussian.mean():.0%} of the rows lie beyond the cutoffs that suit "
             f"Gaussian data, so the cutoffs were widened, and outliers may be missed. {CAUSES}"
@@ -62,9 +65,22 @@ def doubts(
     return found
 
 
-def are_too_many(flagged: int, n: int, rate: float) -> bool:
+def are_too_many(flagged: int, n: int, rate: float, excess: float = TOO_MANY) -> bool:
     """Whether that many of n rows is far above the false alarms, and not by chance."""
-    return flagged > (rate + TOO_MANY) * n and scipy.special.bdtrc(flagged - 1, n, rate) < BY_CHANCE
+    return flagged > (rate + excess) * n and scipy.special.bdtrc(flagged - 1, n, rate) < BY_CHANCE
+
+
+def _is_not_gaussian(sample: Sample, beyond: int) -> bool:
+    """Whether so many rows beyond rrcov's cutoffs are more than outliers would explain.
+
+    Fewer will do if most columns are skewed between their quartiles, which outliers do not reach.
+    """
+    n, usual = len(sample.Z), USUAL_RATE + STRAYS / len(sample.Z)
+    if (is_clear := are_too_many(beyond, n, usual)) or not are_too_many(beyond, n, usual, SOME):
+        return is_clear
+    D = sample.Z - array_medians(sample.Z)
+    low, high = (array_medians(np.where(side > 0, side, np.nan)) for side in (-D, D))
+    return bool(np.mean(high > SKEWED * low) > 0.5)
 
 
 def _tie(sample: Sample, screening: Screening) -> str | None:

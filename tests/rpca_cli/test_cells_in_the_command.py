@@ -1,7 +1,5 @@
 """The command shows the bad cells, labels rows by date, and names a model that suits better."""
 
-
-
 import re
 
 import numpy as np

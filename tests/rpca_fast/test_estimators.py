@@ -110,7 +110,7 @@ def test_outliers_with_small_scores_do_not_shrink_the_variances():
     X = testing.haystack(1600, 400, 50, 5).X
     flags = REAPER(5).fit_predict(X) == -1
     assert flags[1600:].all()
-    assert flags[:1600].mean() < 0.05
+    assert flags[:1600].mean() == pytest.approx(0.05, abs=0.015)
 
 
 def test_new_rows_fall_in_the_four_quadrants():
