@@ -12,7 +12,9 @@ import inspect
 import io
 import json
 import pickle
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +45,7 @@ FITS = {
     "roc_pca": "fit data.npy -k 2 --model roc_pca",
 }
 ANSWERS = "transform", "score_samples", "predict", "contributions", "score"
+ANSWERS_OF_FILES = *ANSWERS, "p_values", "cell_map", "impute"
 
 
 def signature(function):
@@ -116,10 +119,10 @@ def json_keys(scratch):
     return {name: sorted(keys(rpca(line)[1])) for name, line in lines.items()}
 
 
-def answers(model, X):
+def answers(model, X, names=ANSWERS):
     if hasattr(model, "feature_names_in_"):
         X = pd.DataFrame(X, columns=model.feature_names_in_)
-    return {name: np.asarray(getattr(model, name)(X)) for name in ANSWERS}
+    return {name: np.asarray(getattr(model, name)(X)) for name in names}
 
 
 def write_data():
@@ -148,11 +151,27 @@ def write_pickles(X, gaps):
     return sorted(name for name in vars(fits["LLD"][0]) if name.endswith("_"))
 
 
+def write_model_files(X, gaps):
+    """Each kind of rule, and the command's own file. The answers are for the rows saved with them."""
+    Path("models").mkdir()
+    rpca_fast.LLD(2, scale=True).fit(gaps).save("models/LLD-gaps.npz")
+    rpca_fast.REAPER(2, novelty=True).fit(X).save("models/REAPER-novelty.npz")
+    rpca_fast.ROCPCA(2, cutoffs="rrcov").fit(X).save("models/ROCPCA-rrcov.npz")
+    with tempfile.TemporaryDirectory() as out:
+        assert rpca(f"{FITS['lld']} --na -200 --out {out}")[0] == 0
+        shutil.copy(Path(out, "model.npz"), "models/command.npz")
+    for path in sorted(Path("models").iterdir()):
+        model = rpca_fast.load(path)
+        rows = gaps if isinstance(model, rpca_fast.LLD) else X
+        np.savez(path.with_suffix(".answers.npz"), X=rows, **answers(model, rows, ANSWERS_OF_FILES))
+
+
 def main(commit):
     folder = Path(__file__).parent / commit
     folder.mkdir()
     with contextlib.chdir(folder):
-        attributes = write_pickles(*write_data())
+        attributes = write_pickles(*(data := write_data()))
+        write_model_files(*data)
         for name, line in FITS.items():
             assert rpca(f"{line} --out folders/{name}")[0] == 0
             Path(f"folders/{name}/report.html").unlink()  # large, and no code reads it

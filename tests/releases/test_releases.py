@@ -95,6 +95,20 @@ def test_a_pickled_estimator_gives_the_same_scores_and_flags(path):
     assert repr(clone(model).fit(X)) == repr(model)
 
 
+@each("*/models/*.answers.npz")
+def test_a_model_file_gives_the_same_answers(path):
+    model, expected = rpca_fast.load(str(path).replace(".answers.npz", ".npz")), np.load(path)
+    for name, found in pin.answers(model, expected["X"], pin.ANSWERS_OF_FILES).items():
+        np.testing.assert_allclose(found, expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@each("*/models/command.npz")
+def test_the_command_s_model_file_still_scores(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    expected = np.flatnonzero(np.load("command.answers.npz")["predict"] < 0) + 1
+    assert pin.rpca("score command.npz ../gaps.csv")[1]["outliers"] == expected.tolist()
+
+
 @each("*/folders/*")
 def test_a_result_folder_still_checks(path, monkeypatch):
     monkeypatch.chdir(path.parents[1])
