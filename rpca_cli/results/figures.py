@@ -25,7 +25,8 @@ from rpca_fast.plots.chart import control_chart
 from rpca_fast.plots.drawing import montage, spaced
 
 _FRAMES, _LABELLED, _LONGEST_NAME = 4, 10, 20
-_USUAL, _TALL = (5.2, 4.0), (5.2, 5.6)  # inches: about a phone's width, so that text stays legible
+# In inches. Near a phone's width, text stays legible there.
+_USUAL, _TALL, _WIDE = (5.2, 4.0), (5.2, 5.6), (6.8, 4.0)
 # Text stays text, so that the browser's fonts draw the scripts that Matplotlib's lack.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "rpca", "text.usetex": False}
 _STYLE["axes.formatter.limits"] = -7, 9  # a common factor would be written under the legend
@@ -39,6 +40,10 @@ class Plot(NamedTuple):
     draw: Callable[..., Any]
     numbers: Any = None  # if the x axis runs over rows: each one's number as the user counts
     size: tuple[float, float] = _USUAL
+
+    @property
+    def wide(self) -> bool:
+        return self.size == _WIDE
 
 
 def figures(summary: Summary | Screening, plotted: Plotted) -> list[tuple[Plot, str]]:
@@ -85,6 +90,7 @@ def _plots(summary: Summary | Screening, plotted: Plotted) -> Iterator[Plot]:
             "Frames",
             "The most outlying frames and a typical one, each split into its two parts.",
             partial(_frames, summary, rows[shown]),
+            size=_WIDE,
         )
     else:
         yield Plot(

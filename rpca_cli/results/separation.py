@@ -20,6 +20,7 @@ _WITHIN_A_DEVIATION = 0.6827  # the share of normal noise
 _CHEQUER = (214, 230, 245), (244, 248, 252)  # pale blues, unlike any grey pixel
 _PANEL_SIDES = 160, 400  # the least and the most pixels on the longer side of an animated frame
 _MOST_ANIMATED, _FRAME_MILLISECONDS = 300, 80
+_FOR_THE_PALETTE = 16  # frames: to choose 256 colours for each one would cost as much as the solve
 
 
 class Separation:
@@ -93,7 +94,9 @@ class Separation:
             for name, pixels in self.pictures(folder):
                 Image.fromarray(pixels).save(into / folder / name)
         n = len(self._table.X)
-        stills = map(self._still, range(0, n, -(-n // _MOST_ANIMATED)))
+        shown, some = (range(0, n, -(-n // most)) for most in (_MOST_ANIMATED, _FOR_THE_PALETTE))
+        palette = Image.fromarray(np.vstack([np.asarray(self._still(i)) for i in some])).quantize()
+        stills = (self._still(i).quantize(palette=palette, dither=Image.Dither.NONE) for i in shown)
         next(stills).save(
             into / ANIMATION,
             save_all=True,
@@ -113,7 +116,7 @@ class Separation:
         still = Image.fromarray(np.hstack([frame, *parts]))
         zoom = np.clip(longer, *_PANEL_SIDES) / longer
         width, height = (max(round(side * zoom), 1) for side in still.size)
-        return still.resize((width, height), Image.Resampling.BOX).quantize()
+        return still.resize((width, height), Image.Resampling.BOX)
 
 
 def _bytes(levels: Any) -> Any:
