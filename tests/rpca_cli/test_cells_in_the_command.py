@@ -1,11 +1,13 @@
 """The command shows the bad cells, labels rows by date, and names a model that suits better."""
 
+# ruff: noqa: F401, F811  (fixtures are imported, and then named as arguments)
+
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from cli_support import Page, planted
+from cli_support import Page, in_scratch, no_plots, planted, rpca
 
 from benchmarks.detection import damaged
 from rpca_cli.reading import Options, Table, read
