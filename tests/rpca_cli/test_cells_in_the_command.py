@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from cli_support import Page, in_scratch, no_plots, planted, rpca
 
-from benchmarks.detection import damaged
+from benchmarks.detection.models import damaged
 from rpca_cli.reading import Options, Table, read
 from rpca_cli.results.advice import better_model
 from rpca_cli.results.plotted import Plotted
