@@ -185,7 +185,14 @@ def of_summaries(end: End, *, is_section: bool = False) -> tuple[int, Evidence]:
                 is_inside = best[0] and end.is_set_apart[k - best[0]]
                 return best if is_inside else (k - start, Evidence.SURE)
             best = best if best[0] else (k - start, Evidence.DOUBT)
-    return best
+    count, evidence = best
+    while (
+        evidence == Evidence.DOUBT
+        and count < min(k, end.n_rows - 2)
+        and end.is_set_apart[k - count - 1]
+    ):
+        count += 1  # a doubt covers the whole group that is set apart
+    return count, evidence
 
 
 def _may_sum_up(row: Any, sample: Any) -> bool:

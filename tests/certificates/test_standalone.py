@@ -130,7 +130,7 @@ def draw(seed):
     random = Random(seed)
     models = sorted(standalone.MODELS.keys() & VARIANTS.keys())
     model = models[seed % len(models)]
-    case = draw_case(random, model, VARIANTS[model])
+    case = draw_case(random, model, VARIANTS[model], turn=seed // len(models))
     limits = {"tol": random.choice((1e-4, 1e-6, 1e-8)), "max_iter": random.choice((2, *5 * [300]))}
     with warnings.catch_warnings(action="ignore"):
         X, solution = case.X, getattr(rpca_fast, model)(case.X, **case.parameters, **limits)

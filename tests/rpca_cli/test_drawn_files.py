@@ -75,8 +75,8 @@ def test_a_drawn_table_comes_back(tmp_path, part):
     assert found["read"] >= 0.6 * PER_PART, found  # the rest are drawn to be ambiguous
 
 
-@pytest.mark.parametrize("seed", [5988, 6094, 6816, 7189, 8397])
-def test_a_narrow_table_with_an_odd_end_comes_back(tmp_path, seed):
+@pytest.mark.parametrize("seed", [5718, 5988, 6094, 6816, 7189, 8397])
+def test_a_table_with_an_odd_end_comes_back(tmp_path, seed):
     assert outcome(draw(seed), tmp_path / "drawn") == "advised"
 
 
