@@ -75,7 +75,8 @@ def calibrate(sample: Sample, screening: Screening, settings: Settings) -> Calib
         seen = 1 - np.isnan(Z).mean()
         weight = sample.share * np.array([1.0, (k < p) / seen**2])
         whole = sample._replace(Z=filled(Z, rule))
-        distances = held_out(whole, distances, regular, k, weight, settings)
+        rank = int(np.sum(rule.spreads > sample.least))  # beyond it, directions are arbitrary
+        distances = held_out(whole, distances, regular, rank, weight, settings)
         # Components that follow the noise are long on the fit's own rows, and short on new ones.
         weighed = _weighed(rule, distances, sample.least)
         rule = replace(weighed, along_cutoff=max(weighed.along_cutoff, rule.along_cutoff))
@@ -111,6 +112,8 @@ def _weighed(rule: CalibratedSubspace, distances: Array, least: float) -> Calibr
     """Put the two distances on one scale, by the range that each has on most rows."""
     k, p = rule.components.shape
     floor, cutoff = _usual_range(distances[:, 1], least)
+    if cutoff <= least:  # an exact fit, whose rounding errors count for nothing
+        floor, cutoff = least, 2 * least
     return replace(
         rule,
         along_cutoff=_usual_range(distances[:, 0], LEAST_SCORE_DISTANCE)[1],

@@ -15,6 +15,7 @@ from .spherical_pca import unit_rows
 
 NEXT_SHOWN, ROWS_FOR_NEXT = 10, 1_000  # directions beyond k, and the rows that they are taken from
 ROWS_FOR_K, ROWS_PER_COLUMN = 1_000, 20  # the larger is enough to count components
+MOST_FILLS = 3
 ROUGHLY = 1e-3  # the tolerance of a centre for that
 STRAY_ROWS = 2.0  # each row adds 1 to the trace, so an eigenvalue up to this is no cluster's
 MOST_WITHOUT_DROP = 30  # components
@@ -24,7 +25,7 @@ FLAT = 3.0  # the first of a noise's eigenvalues is at most this many times thei
 TALL = 5  # with fewer rows for each column, the last eigenvalues fall steeply by chance
 ALONE = 0.9  # a row with this leverage has a component to itself
 FADED = 1e-3  # of the largest: a long spectrum that falls so far ends by repeated rows or columns
-ZERO = 1e-13  # of the largest eigenvalue
+ZERO, ZERO_IF_FILLED = 1e-13, 1e-10  # of the largest eigenvalue
 NOISE_THRESHOLD = 0.56, -0.95, 1.82, 1.43  # a cubic in the shape (Gavish and Donoho 2014)
 
 
@@ -36,21 +37,30 @@ def default_n_components(rows: Rows, centred: bool) -> int:
     """
     (rows,) = without_empty_rows(rows)
     sample = draw(rows, Lengths.of(rows), at_most=max(ROWS_FOR_K, ROWS_PER_COLUMN * rows.shape[1]))
-    found = screen(sample, V := _counted(np.nan_to_num(sample.Z)), None)
-    if np.isnan(sample.Z).any() and len(V) < V.shape[1]:  # zeros in gaps would be components
+    V, has_gaps = _counted(np.nan_to_num(sample.Z)), np.isnan(sample.Z).any()
+    # Badly filled gaps would be components, so they are filled anew until the count stands.
+    for _ in range(MOST_FILLS if has_gaps else 1):
+        regular, others = _parted(sample, V, centred)
+        if len(V) == (k := len(V := _counted(regular, ZERO_IF_FILLED if has_gaps else ZERO))):
+            break
+    if k == 1 or not len(others):
+        return k
+    (theirs,), _ = principal_axes(others - (others @ V.T) @ V, 1)
+    weaker, weakest = np.sum((regular @ V[-2:].T) ** 2, axis=0)
+    return k - int(max(weakest, STRAY_ROWS) < theirs <= weaker)
+
+
+def _parted(sample: Sample, V: Array, centred: bool) -> tuple[Array, Array]:
+    """The rows that a fit along V finds regular, and the others: whole, centred, of length 1."""
+    found = screen(sample, V, None)
+    if np.isnan(sample.Z).any() and len(V) < V.shape[1]:
         better = refit(Rows(sample.Z, missing=True), found.rule, centred=centred)
         sample = sample._replace(Z=sample.Z - better.shift)
         found = screen(sample, better.components, better.shrinkage)
     Z = filled(sample.Z, found.rule)
     if centred:
         Z = Z - geometric_median(Z[found.regular], tol=ROUGHLY)
-    regular, others = unit_rows(Z[found.regular]), unit_rows(Z[~found.regular])
-    k = len(V := _counted(regular))
-    if k == 1 or not len(others):
-        return k
-    (theirs,), _ = principal_axes(others - (others @ V.T) @ V, 1)
-    weaker, weakest = np.sum((regular @ V[-2:].T) ** 2, axis=0)
-    return k - int(max(weakest, STRAY_ROWS) < theirs <= weaker)
+    return unit_rows(Z[found.regular]), unit_rows(Z[~found.regular])
 
 
 def next_spreads(sample: Sample, screening: Screening) -> Array:
@@ -64,12 +74,12 @@ def next_spreads(sample: Sample, screening: Screening) -> Array:
     return -np.sort(-MAD_TO_SIGMA * np.median(np.abs(scores), axis=0))
 
 
-def _counted(Z: Array) -> Array:
+def _counted(Z: Array, zero: float = ZERO) -> Array:
     """The leading directions of spherical PCA, less one for each row that has its own."""
     U = unit_rows(Z)
     n, p = int(U.any(axis=1).sum()), int(U.any(axis=0).sum())
     spectrum = np.linalg.eigvalsh(U @ U.T if len(U) < U.shape[1] else U.T @ U)[::-1]
-    spectrum = spectrum[spectrum > ZERO * spectrum[0]]
+    spectrum = spectrum[spectrum > zero * spectrum[0]]
     if len(spectrum) < 2:
         return principal_axes(U, 1)[1]
     is_clear = len(spectrum) <= MOST_WITHOUT_DROP or spectrum[-1] > FADED * spectrum[0]

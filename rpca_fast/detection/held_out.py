@@ -57,7 +57,9 @@ def held_out(
         outside = squares(np.setdiff1d(chosen, fold), fold)
         found[fold] = inside[fold] + weight * (outside - inside[fold])
     difference = np.sort(own[chosen] ** 2, axis=0) - np.sort(inside[chosen], axis=0)
-    ranks = inside[chosen].argsort(axis=0).argsort(axis=0)
+    # Rounding errors must not set the order, or an exact fit could not be reproduced.
+    keys = own[chosen], np.maximum(inside[chosen], sample.least**2)
+    ranks = np.lexsort(keys, axis=0).argsort(axis=0)
     difference = np.take_along_axis(difference, ranks, axis=0)
     # A robust fit follows the noise of some rows less than PCA does, and of others more. That
     # spreads its residuals by up to their optimism, and says nothing of new rows.

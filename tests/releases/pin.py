@@ -152,7 +152,7 @@ def write_pickles(X, gaps):
 
 
 def write_model_files(X, gaps):
-    """Each kind of rule, and the command's own file. The answers are for the rows saved with them."""
+    """Each kind of rule, and the command's own file, with their answers for some rows."""
     Path("models").mkdir()
     rpca_fast.LLD(2, scale=True).fit(gaps).save("models/LLD-gaps.npz")
     rpca_fast.REAPER(2, novelty=True).fit(X).save("models/REAPER-novelty.npz")

@@ -168,3 +168,12 @@ def test_an_overstated_answer_is_named(rpca, claim):
     summary["answer_bounds"] |= claim
     path.write_text(json.dumps(summary))
     assert differing(rpca) == ["summary.json"]
+
+
+@pytest.mark.parametrize("model", ["lld", "row_cell"])
+def test_an_exact_fit_with_gaps_is_reproduced(rpca, model):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 10)) + 3
+    np.save("exact.npy", np.where(rng.random(X.shape) < 0.05, np.nan, X))
+    rpca(f"fit exact.npy --model {model} --out exact")
+    assert rpca("check exact --json")["tables"]["differing"] == {}

@@ -117,11 +117,13 @@ def test_a_column_that_was_empty_is_not_held_against_new_rows():
     assert flagged(model, new + 100 * np.eye(10)[4]).mean() < 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_gaps_in_an_exact_fit_are_filled_exactly(seed):
+@pytest.mark.parametrize("k", [None, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_gaps_in_an_exact_fit_are_filled_exactly(seed, k):
     X = clean(50, 10, k=2, noise=0, seed=seed)[0]
     gappy = np.where(np.random.default_rng(seed).random(X.shape) < 0.05, np.nan, X)
-    model = LLD(2).fit(gappy)
+    model = LLD(k).fit(gappy)
+    assert model.n_components_ == 2
     np.testing.assert_allclose(model.inverse_transform(model.transform(gappy)), X, atol=1e-4)
 
 
