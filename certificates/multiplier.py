@@ -6,6 +6,7 @@ row i of L is Wyᵢ. At the optimum W = (LᵀL)^½. The bounds hold for whatever
 
 import math
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .arithmetic.linalg import signs, symmetrize
 from .arithmetic.rounding import LOST_SQUARES, Arithmetic, largest, row_norms
 from .data.sums import Peak, Product, Sums
 from .data.validation import Array
-from .rows import Rows
+from .rows import WIDEST_STREAM, Rows
 from .solution import FEASIBILITY, Assessment, Check, Malformed, Solution, gap_scale, require_shape
 
 MOST_SECULAR_STEPS = 60
@@ -99,10 +100,14 @@ class MultiplierSolution(Solution):
         W, gamma = self.multipliers(unit)[0], self.problem.gamma  # type: ignore[attr-defined]
 
         def of_block(block: Array) -> Array:
-            part: Array = W.split(block / unit, gamma).along.T @ (W.axes * W.values[:, None])
+            # Of a row that dwarfs W only the direction counts, and its squares must not overflow.
+            block = block / np.maximum(np.abs(block).max(axis=1, keepdims=True) * TINY, unit)
+            part: Array = W.split(block, gamma).along.T @ (W.axes * W.values[:, None])
             return part * unit
 
-        return Rows(X).derive(of_block, W.axes.shape[1]).collect()
+        if (p := (rows := Rows(X)).shape[1]) != W.axes.shape[1]:
+            raise ValueError(f"X has {p} columns, but the solution is for {W.axes.shape[1]}")
+        return rows.derive(of_block, p).collect()
 
     def multipliers(self, unit: float) -> tuple[Multiplier, Multiplier]:
         """That of the low-rank part and that of the dual, for data in this unit."""
@@ -118,12 +123,14 @@ def assess_multiplier(
     rows: Rows, solution: MultiplierSolution, gamma: float, arithmetic: Arithmetic
 ) -> Assessment[Any]:
     """Bound the optimum of LLD, without noise or missing entries, in one pass."""
-    (n, p), r = rows.shape, np.size(solution.singular_values)
-    require_shape("singular_values", solution.singular_values, (r,))
-    require_shape("components", solution.components, (r, p))
+    n, p = rows.shape
+    if p > WIDEST_STREAM:
+        raise Malformed(f"a multiplier is for at most {WIDEST_STREAM} columns")
+    r = _rank("singular_values", "components", solution, p)
     if solution.dual_values is not None or solution.dual_components is not None:
-        require_shape("dual_values", solution.dual_values, (q := np.size(solution.dual_values),))  # type: ignore[arg-type]
-        require_shape("dual_components", solution.dual_components, (q, p))
+        _rank("dual_values", "dual_components", solution, p)
+    if not all(isinstance(t, Real) for t in (solution.smoothing, solution.dual_smoothing)):
+        raise Malformed("smoothing must be a number")
     W, dual_W = solution.multipliers(rows.unit)
     if not all(len(s) <= p and (s > 0).all() and floor >= 0 for s, _, floor in (W, dual_W)):
         raise Malformed("W must have at most p eigenvalues, all positive, and smoothing ≥ 0")
@@ -160,3 +167,11 @@ def assess_multiplier(
     repaired = replace(solution, components=V * signs(V)[:, None])
     data_size = min(1, gamma) * rows.sizes.frobenius
     return Assessment(nuclear + gamma * misfit, lower, upper, data_size, checks, repaired)
+
+
+def _rank(values: str, axes: str, solution: MultiplierSolution, p: int) -> int:
+    """How many eigenvalues the fields of these names hold, if they fit each other."""
+    r = int(getattr(getattr(solution, values), "size", 0))
+    require_shape(values, getattr(solution, values), (r,))
+    require_shape(axes, getattr(solution, axes), (r, p))
+    return r

@@ -73,7 +73,8 @@ def require_finite(block: Array, first_row: int, missing: bool) -> None:
         if np.isinf(block[i, j]):
             raise ValueError(f"X has an infinite value ({block[i, j]}) at {where}")
         raise ValueError(
-            f"X has a NaN or masked cell at {where}; only lld, pcp and row_cell take missing cells"
+            f"X has a NaN or masked cell at {where}; only lld, pcp and row_cell take missing "
+            "cells, and only in an array"
         )
 
 

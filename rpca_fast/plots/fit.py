@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentFormatter
 from sklearn.utils.validation import check_is_fitted
 
-from certificates import DecompositionSolution
+from certificates import DecompositionSolution, MultiplierSolution
 from certificates.toolkit import Array, Rows, dense
 from rpca_fast.diagnostics import KINDS, OutlierMap
 from rpca_fast.estimators import RobustPCA
@@ -205,7 +205,9 @@ def decomposition(
 
 def _low_rank(model: RobustPCA, original: Array, chosen: Any, n: int) -> Array:
     solution, V = model.solution_, model.components_
-    if not isinstance(solution, DecompositionSolution):
+    if isinstance(solution, MultiplierSolution):
+        center, part = model._certified_center, solution.low_rank_of(model.standardize(original))
+    elif not isinstance(solution, DecompositionSolution):
         center = model.center_
         part = ((original - center) / model.scale_ @ V.T) @ V
     elif len(solution.left) == n:

@@ -14,6 +14,7 @@ from test_bounds import corrupt
 import rpca_fast
 from certificates import LLD, MultiplierSolution, TrivialAnswerWarning, certify, judge
 from certificates.toolkit import Multiplier
+from rpca_fast import plots
 from rpca_ref.testing import planted, strategies
 
 pytestmark = pytest.mark.filterwarnings(
@@ -121,3 +122,25 @@ def test_what_needs_the_whole_array_says_so():
         rpca_fast.lld(X, warm_start=solution)
     with pytest.raises(TypeError, match="solve X as an array"):
         judge(X, X, solution)
+
+
+def test_the_low_rank_part_of_a_huge_row_is_finite():
+    solution = rpca_fast.lld(csr_array(X))
+    np.testing.assert_allclose(*solution.low_rank_of(X[0] * [[1e20], [1e200]]))
+    with pytest.raises(ValueError, match="3 columns, but the solution is for 6"):
+        solution.low_rank_of(X[:, :3])
+
+
+@pytest.mark.parametrize(
+    ("p", "changes"), [(200_000, {}), (3, {"smoothing": None}), (3, {"dual_values": [[1], [1, 2]]})]
+)
+def test_what_is_no_multiplier_is_not_well_formed(p, changes):
+    empty = {"singular_values": np.empty(0), "components": np.empty((0, p))}
+    solution = MultiplierSolution(problem=LLD(0.1), **empty, **changes)
+    assert certify(np.ones((2, p)), solution).failures == "well-formed"
+
+
+def test_the_picture_of_the_low_rank_part_is_that_of_the_array():
+    models = [rpca_fast.LLD(2).fit(data) for data in (X, csr_array(X))]
+    images = [plots.decomposition(m, X, (2, 3), rows=[0, 9]).images[0].get_array() for m in models]
+    np.testing.assert_allclose(*images, atol=1e-3)

@@ -23,7 +23,8 @@ SAVE = {
 
 
 @pytest.mark.parametrize(
-    ("name", "model"), [("x.npy", "reaper"), ("x.parquet", "mdr"), ("x.npz", "roc_pca")]
+    ("name", "model"),
+    [("x.npy", "lld"), ("x.npy", "reaper"), ("x.parquet", "mdr"), ("x.npz", "roc_pca")],
 )
 def test_reading_in_pieces_gives_the_same_fit(rpca, no_plots, name, model):
     SAVE[name](name, planted(200))
@@ -38,7 +39,16 @@ def test_reading_in_pieces_gives_the_same_fit(rpca, no_plots, name, model):
     assert "not the data" in rpca(f"check out --data {name}", status=2)
 
 
-@pytest.mark.parametrize("flags", ["", "--model reaper --exact", "--model roc_pca --kind element"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--eta 1",
+        "--method admm",
+        "--model pcp",
+        "--model reaper --exact",
+        "--model roc_pca --kind element",
+    ],
+)
 def test_what_cannot_stream_says_so_without_reading(rpca, flags):
     np.save("x.npy", np.full((9, 3), np.inf))
     assert re.search(r"needs it whole.*MB.*reaper", rpca(f"fit x.npy --stream {flags}", status=2))
@@ -63,7 +73,7 @@ def test_a_sample_with_the_worst_rows_is_plotted(rpca, monkeypatch):
     monkeypatch.setattr(scored_rows, "_PLOTTED_ROWS", 20)
     monkeypatch.setattr(scored_rows, "_BLOCK_CELLS", 500)
     np.save("x.npy", planted(900)[::-1])
-    rpca("fit x.npy --stream --model reaper -k 2 --out out")
+    rpca("fit x.npy --stream -k 2 --out out")
     page = Page("out/report.html")
     assert "a random sample" in page.text
     assert "|871|" in page.plots()[0]

@@ -40,6 +40,7 @@ def test_components_are_those_of_a_tight_solve_or_there_is_a_warning(name, table
     X.flat[place % X.size] = spike
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", rpca_fast.DoubtWarning)  # which is about the flags
         model, warned = getattr(rpca_fast, name)(2).fit(X), bool(caught)
         tight = getattr(rpca_fast, name)(2, tol=1e-11).fit(X)
     assert model.certificate_.ok
