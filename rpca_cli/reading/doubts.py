@@ -79,9 +79,7 @@ def of_columns(table: Table, options: Options) -> list[str]:
     low, high = end_rows.bulk(sample)
     spreads = np.nan_to_num(high - low)
     is_whole = ~np.any(sample % 1 > 0, axis=0)
-    found = dict.fromkeys(
-        _responses(spreads), "is most of the fit, and unlike the columns beside it"
-    )
+    found = dict.fromkeys(_responses(spreads), "dwarfs the block of columns beside it")
     others, second = np.quantile(spreads, 0.75, method="lower"), np.partition(spreads, -2)[-2]
     for j in np.flatnonzero(is_whole).tolist():
         name, is_end = table.columns[j], j in (0, p - 1)
@@ -113,7 +111,7 @@ def of_columns(table: Table, options: Options) -> list[str]:
     return [
         f"{quoted(table.columns[j])} {why}: if it is no measurement, give --exclude "
         f"{as_argument(table.columns[j])}"
-        + ("; if it has other units, --scale" if "fit" in why or "dwarf" in why else "")
+        + ("; if it has other units, --scale" if "dwarf" in why else "")
         for j, why in sorted(found.items())
     ][: 2 * _MOST_RESPONSES]
 

@@ -72,7 +72,7 @@ def calibrate(sample: Sample, screening: Screening, settings: Settings) -> Calib
     (rule, distances, regular, _), Z, rate = screening, sample.Z, settings.false_alarm_rate
     k, p = rule.components.shape
     if settings.novelty or len(Z) / sample.share < max(FAR_ABOVE * p, MANY):
-        seen = 1 - np.isnan(Z).mean()
+        seen = max(1 - np.isnan(Z).mean(), 1 / Z.size)
         weight = sample.share * np.array([1.0, (k < p) / seen**2])
         whole = sample._replace(Z=filled(Z, rule))
         rank = int(np.sum(rule.spreads > sample.least))  # beyond it, directions are arbitrary

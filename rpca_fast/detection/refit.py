@@ -60,6 +60,8 @@ class Refit(NamedTuple):
 
 def refit(rows: Rows, start: Subspace, *, centred: bool) -> Refit:
     """Improve ``start``, and its centre if ``centred``."""
+    if not rows.sizes.frobenius:  # every cell is at the centre, or missing
+        return Refit(np.zeros(rows.shape[1]), start.components, start.spreads, start.spreads.min())
     sample = draw(rows, Lengths.of(rows))
     (k, p), Z, unit = start.components.shape, sample.Z, sample.lengths.typical
     noise = start.typical_residual / unit / np.sqrt(max(p - k, 1))

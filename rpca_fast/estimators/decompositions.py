@@ -16,7 +16,7 @@ from certificates import (
     Status,
     TrivialAnswerWarning,
 )
-from certificates.toolkit import Array, Rows, warn, warn_again, withheld
+from certificates.toolkit import Array, Rows, Sums, row_norms, warn, warn_again, withheld
 from rpca_fast.block_sparse import block_sparse
 from rpca_fast.detection.detector import Detection, detect, detect_despite_cells
 from rpca_fast.detection.sample import without_empty_rows
@@ -29,6 +29,7 @@ from rpca_fast.solvers.monitor import time_left
 from .base import RobustPCA
 
 GROWTH, MOST_SOLVES = 1.3, 8
+JUST_ENTERED = 0.03  # a singular value, over the median distance from the directions before it
 CLEAR_OF_ENTRY = 1.1  # at the very weight where a direction enters, it is not yet well defined
 
 
@@ -91,9 +92,11 @@ class Decomposer(RobustPCA):
                 break  # a certified answer of lower rank is worth more
             solution, complaints = found, said
             hopeless = {category for _, category in complaints} - {TrivialAnswerWarning}
-            if hopeless or not self._is_short(rows, solution, k):
+            if hopeless or not (
+                self._is_short(rows, solution, k) or _is_entering(rows, solution, k)
+            ):
                 break
-            entry = self._entry_weight(_filled(rows, solution), _directions(solution))
+            entry = self._entry_weight(_filled(rows, solution), _directions(solution)[: k - 1])
             weight = min(max(GROWTH * weight, CLEAR_OF_ENTRY * entry), (1 + weight) / 2)
         warn_again(complaints, TrivialAnswerWarning)  # which the search was to mend
         return solution
@@ -116,6 +119,21 @@ def _directions(solution: DecompositionSolution) -> Array:
     """The components of the low-rank part, less those that a closed gap cannot tell from zero."""
     width = solution.upper - solution.lower if solution.status is Status.OPTIMAL else 0.0
     return solution.components[solution.singular_values > width]
+
+
+def _is_entering(rows: Rows, solution: DecompositionSolution, k: int) -> bool:
+    """Whether the k-th direction is so slight that the tolerance decides if it is there at all."""
+    if solution.status is not Status.OPTIMAL or len(V := _directions(solution)) < k:
+        return False
+    rows, V = _filled(rows, solution), V[: k - 1]
+    reach = solution.singular_values[k - 1] / rows.unit / JUST_ENTERED
+
+    def further(X: Array, _: slice) -> Sums:
+        return (np.count_nonzero(row_norms(X - X @ V.T @ V) > reach),)
+
+    if reach > 2 * rows.sizes.typical_row:  # which spares the pass
+        return False
+    return bool(2 * rows.fold(further)[0] > rows.shape[0])
 
 
 def _filled(rows: Rows, solution: DecompositionSolution) -> Rows:

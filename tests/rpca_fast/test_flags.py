@@ -1,5 +1,7 @@
 """The flags mean what they say: on new rows, with gaps, at the default k, and with doubts."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.linalg import subspace_angles
@@ -169,3 +171,9 @@ def test_a_rank_that_only_repeated_rows_explain_is_not_the_default_k():
     distinct = np.random.default_rng(0).normal(size=(60, 150)) * 0.9 ** np.arange(150)
     assert default_n_components(Rows(np.tile(distinct, (4, 1))), centred=False) <= 30
     assert default_n_components(Rows(clean(240, 150, k=40, noise=0)[0]), centred=False) == 40
+
+
+@pytest.mark.parametrize("X", [[[-1.0, -2.0, np.nan, 1.0]], [[np.nan], [np.nan]]])
+def test_a_table_without_spread_but_with_gaps_flags_nothing(X):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        assert (LLD().fit_predict(X) == 1).all()

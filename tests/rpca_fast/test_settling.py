@@ -11,6 +11,7 @@ from sklearn.datasets import load_iris, load_wine
 
 import rpca_fast
 from certificates import certify
+from certificates.toolkit import Rows
 from rpca_fast import LLD, UnsettledWarning
 
 IRIS = load_iris().data
@@ -62,3 +63,12 @@ def test_ordinary_data_is_solved_once():
 
     LLD(2, gamma=0.3, solver=counted).fit(IRIS)
     assert tolerances == [1e-6]
+
+
+def test_the_default_weight_does_not_hang_on_a_direction_that_has_barely_entered():
+    rows = Rows(IRIS - np.median(IRIS, axis=0))
+    gamma = 1.0001 * LLD()._entry_weight(rows, np.empty((0, 4)))
+    assert len(rpca_fast.lld(rows, gamma, tol=1e-11).components) == 1
+    loose, tight = (LLD(tol=tol)._search(rows, 1, gamma).problem for tol in (1e-4, 1e-11))
+    assert loose == tight
+    assert tight.gamma > gamma
