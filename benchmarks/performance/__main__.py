@@ -4,10 +4,13 @@ import argparse
 import inspect
 import os
 import platform
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
 from threadpoolctl import threadpool_info
+
+from rpca_fast import DoubtWarning
 
 from .against_others import decompositions, others
 from .against_svd import growth, large
@@ -53,6 +56,7 @@ def main() -> None:
     chosen = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(chosen) - SECTIONS.keys():
         parser.error(f"no such section: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", DoubtWarning)  # of the haystack's many outliers
     parts = PAGE.read_text(encoding="utf-8").split("\n## ")[1:] if PAGE.exists() else []
     texts = {part.partition("\n")[0]: part for part in parts}
     docs = {name: inspect.getdoc(section) or "" for name, section in SECTIONS.items()}

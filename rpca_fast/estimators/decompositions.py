@@ -4,6 +4,7 @@ import math
 import time
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -82,19 +83,25 @@ class Decomposer(RobustPCA):
     def _search(self, rows: Rows, k: int, weight: float) -> Any:
         """Solve with ever larger weights, until the low-rank part has k directions."""
         started, solution, complaints = time.monotonic(), None, []
-        for _ in range(MOST_SOLVES):
+
+        @lru_cache(maxsize=1)
+        def wants_more(solution: DecompositionSolution) -> bool:
+            return self._is_short(rows, solution, k) or _is_entering(rows, solution, k)
+
+        for attempt in range(1, MOST_SOLVES + 1):
+            is_draft = wants_more if attempt < MOST_SOLVES else None
             left = time_left(self.time_limit, started)
             if solution is not None and left == 0:
                 break
             with withheld() as said:
-                found = self._decompose(rows, k, weight, warm_start=solution, time_limit=left)
+                found = self._decompose(
+                    rows, k, weight, warm_start=solution, time_limit=left, is_draft=is_draft
+                )
             if solution is not None and found.status is Status.TIME_LIMIT:
                 break  # a certified answer of lower rank is worth more
             solution, complaints = found, said
             hopeless = {category for _, category in complaints} - {TrivialAnswerWarning}
-            if hopeless or not (
-                self._is_short(rows, solution, k) or _is_entering(rows, solution, k)
-            ):
+            if hopeless or not wants_more(solution):
                 break
             entry = self._entry_weight(_filled(rows, solution), _directions(solution)[: k - 1])
             weight = min(max(GROWTH * weight, CLEAR_OF_ENTRY * entry), (1 + weight) / 2)

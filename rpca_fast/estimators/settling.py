@@ -24,13 +24,14 @@ from certificates.toolkit import (
     warn_again,
     withheld,
 )
-from rpca_fast.solvers.monitor import time_left
+from rpca_fast.solvers.monitor import USUAL_MAX_ITER, time_left
 
 INFLATED = 4.0  # from this `inflation` on, the tolerance is applied to the typical rows
 CLEAR_OF_GAP = 1e3  # a singular value should be this many times the gap's width
 LOOSE = 1e-3  # at such a tolerance speed is what was asked for, and it need only exceed the width
 STILL = 0.1  # degrees
 TIGHTENING, TIGHTEST = 100.0, 1e-12
+AFFORDABLE_CELLS, FEWEST_STEPS = 10**8, 100  # for each tighter solve: cells × steps, and steps
 LEEWAY = 10.0  # a gap that stalls this near to the one needed is good enough
 
 
@@ -38,17 +39,34 @@ class UnsettledWarning(UserWarning):
     """The objective is certified, but the components might move under a tighter tolerance."""
 
 
-def settled(solve: Callable[..., Any], rows: Rows, k: int, /, **controls: Any) -> Any:
-    """``solve(**controls)``, tightened until its first k components stand still, or a warning."""
+def settled(
+    solve: Callable[..., Any],
+    rows: Rows,
+    k: int,
+    /,
+    is_draft: Callable[[Any], bool] | None = None,
+    **controls: Any,
+) -> Any:
+    """``solve(**controls)``, tightened until its first k components stand still, or a warning.
+
+    A solution that ``is_draft`` is about to be replaced, so its weakest components may stay vague.
+    """
+
+    def gap_needed(solution: Any) -> float:
+        return _gap_needed(rows, solution, 0 if is_draft and is_draft(solution) else k, tol)
+
     started, tol, time_limit = time.monotonic(), controls["tol"], controls["time_limit"]
     with withheld() as complaints:
         solution = solve(**controls)
-    gap, needed = _gap(solution), _gap_needed(rows, solution, k, tol)
+    gap, needed = _gap(solution), gap_needed(solution)
     if not solution._certificate.ok or gap <= needed:
         warn_again(complaints)
         return solution
 
     drift, n_iter = 0.0, solution.n_iter
+    if controls["max_iter"] is None:  # ADMM may crawl, which a large table cannot wait for
+        affordable = max(AFFORDABLE_CELLS // math.prod(rows.shape), 2 * n_iter, FEWEST_STEPS)
+        controls["max_iter"] = min(affordable, USUAL_MAX_ITER)
     while gap > TIGHTEST and (gap > needed or drift > STILL):
         aim = max(min(needed, gap / TIGHTENING), TIGHTEST)
         if (left := time_left(time_limit, started)) == 0:
@@ -60,8 +78,9 @@ def settled(solve: Callable[..., Any], rows: Rows, k: int, /, **controls: Any) -
             break
         # An angle shrinks like the root of the gap, so about this much of it is still to come.
         drift = _angle(solution, tighter, k) * math.sqrt(_gap(tighter) / gap)
+        drift *= not (is_draft and is_draft(tighter))
         solution, complaints = tighter, said
-        gap, needed = _gap(solution), _gap_needed(rows, solution, k, tol)
+        gap, needed = _gap(solution), gap_needed(solution)
         if gap > aim:  # rounding, a limit or the user has stopped it
             break
 
@@ -93,7 +112,7 @@ def _gap_needed(rows: Rows, solution: Any, k: int, tol: float) -> float:
     )
     excess = min(inflation(rows), scale / rows.sizes.typical_row)
     needed = tol / excess if excess > INFLATED else tol
-    if isinstance(solution.problem, Decomposition) and len(solution.singular_values):
+    if isinstance(solution.problem, Decomposition) and len(solution.singular_values[:k]):
         weakest = solution.singular_values[:k][-1] / solution.upper
         needed = min(needed, weakest / np.clip(LOOSE / tol, 1, CLEAR_OF_GAP))
     return needed

@@ -13,6 +13,7 @@ import rpca_fast
 from certificates import certify
 from certificates.toolkit import Rows
 from rpca_fast import LLD, UnsettledWarning
+from rpca_fast.estimators import settling
 
 IRIS = load_iris().data
 SPIKED = IRIS.copy()
@@ -72,3 +73,22 @@ def test_the_default_weight_does_not_hang_on_a_direction_that_has_barely_entered
     loose, tight = (LLD(tol=tol)._search(rows, 1, gamma).problem for tol in (1e-4, 1e-11))
     assert loose == tight
     assert tight.gamma > gamma
+
+
+def test_tightening_has_a_budget_unless_max_iter_is_given(monkeypatch):
+    monkeypatch.setattr(settling, "AFFORDABLE_CELLS", 0)
+    monkeypatch.setattr(settling, "FEWEST_STEPS", 1)
+
+    def limits(**options):
+        asked = []
+
+        def solver(X, gamma, tol, max_iter):
+            asked.append((max_iter, (found := rpca_fast.lld(X, gamma, tol=tol)).n_iter))
+            return found
+
+        LLD(1, gamma=0.2, solver=solver, **options).fit(SPIKED)
+        return asked
+
+    (first, n_iter), (second, _), *_ = limits()
+    assert (first, second) == (None, 2 * n_iter)
+    assert limits(max_iter=77)[1][0] == 77
