@@ -25,16 +25,13 @@ from .newton_step import newton_step
 from .row_sample import Lottery, Sample, even_sample, share_of
 from .thresholding import gram_svd
 
-SAMPLE_GAP, SMALL_SAMPLE = (
-    0.03,
-    1 / 4,
-)  # a sample of under this share is first solved alone, this far
+SMALL_SAMPLE, SAMPLE_GAP = 1 / 4, 0.03  # a sample of under this share is first solved this far
 SLOW = 0.3  # the sample grows after a step that leaves more of the gap than this
 PATIENCE = 30  # passes in which the gap does not halve
 FIRST_FLOOR = 0.003  # of a typical t
 FALL, RISE = 0.1, 4.0  # of the floor in one step
 FAR, HIGHEST_FLOOR_GAP = 0.03, 1e-3  # the floor rises if a step fails at a gap as far as this
-FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1
+FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1  # see `_next_floor`
 ROUGHEST = 1e-3  # the relative error in ‖yᵢ‖ that is allowed far from the optimum
 TRIAL_SHIFTS = np.geomspace(1e-9, 1, 60)[:, None]
 
@@ -94,6 +91,7 @@ def newton(
 
 
 def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float) -> Iterator[Best]:
+    """Take a step if f falls. If not, raise the floor while far off, or else halve the step."""
     here, seen = _evaluate(rows, gamma, W, ROUGHEST, lottery)
     best, gaps, length, growth = Best(here, here), [], 1.0, 1.0
     damping = np.full(len(seen.X), min(FAR, best.gap))
@@ -163,9 +161,8 @@ def _evaluate(
     shrink = max(math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)), 1 + accuracy)
     scale = gap_scale(upper, min(gamma, 1) * rows.sizes.frobenius)
     floor_gap = (gamma * misfit - stretch) / scale
-    return Point(
-        W, accuracy, gram, shrink, value, inner / shrink, upper, scale, floor_gap
-    ), Sample.joined(pieces)
+    point = Point(W, accuracy, gram, shrink, value, inner / shrink, upper, scale, floor_gap)
+    return point, Sample.joined(pieces)
 
 
 def _first_guess(X: Array, gamma: float) -> Multiplier:
