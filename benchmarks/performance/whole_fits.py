@@ -26,7 +26,8 @@ def tables() -> str:
 
     The time of `fit` with default settings, over that of one thin SVD of the same table. These are
     the tables of ADBench (Han et al. 2022) in `RPCA_DATA` that have 100,000 cells or more, cut to
-    50,000 rows. A fit is stopped after a minute, and then its gap is given.
+    50,000 rows. A fit is stopped after a minute, and then its gap is given; one of over two
+    seconds is run once.
     """
     head = "Table", "Shape", "SVD", *(f"`{estimator.__name__}`" for estimator in ESTIMATORS)
     return table(head, _table_rows())
