@@ -73,11 +73,8 @@ class Screening(Flagged):
             "Model": self.model_lines(),
             "Doubts": self.warned,
             "Outliers": self.outlier_lines(),
+            "Saved": self.saved_lines("the tables"),
         }
-        if self.folder is not None:
-            report = self.folder / "report.html"
-            saved = f"{report}, with the tables beside it"
-            sections["Saved"] = [saved if report.exists() else f"the tables, in {self.folder}"]
         return headed(sections)
 
     def model_lines(self) -> list[str]:

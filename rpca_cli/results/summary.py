@@ -27,6 +27,16 @@ class Flagged:
     table: Table
     model: Any
     findings: Findings
+    folder: Path | None
+
+    def saved_lines(self, what: str) -> list[str]:
+        """Where the report is, with ``what`` beside it; or where that is, if there is no report."""
+        if self.folder is None:
+            return []
+        report = self.folder / "report.html"
+        return [
+            f"{report}, with {what} beside it" if report.exists() else f"{what}, in {self.folder}"
+        ]
 
     def outlier_line(self) -> str:
         """How many rows were flagged, and which."""
@@ -104,13 +114,10 @@ class Summary(Flagged):
             "Doubts": self.warned,
             "Frames": self.separation_lines(),
             "Outliers": self.outlier_lines(),
+            "Saved": self.saved_lines("the tables and the certificate"),
         }
         if self.folder is not None:
-            report = self.folder / "report.html"
-            sections["Saved"] = [
-                f"{report}, with the tables and the certificate beside it"
-                if report.exists()
-                else f"the tables and the certificate, in {self.folder}",
+            sections["Saved"] += [
                 *([f"pictures: background/, foreground/, {ANIMATION}"] if self.separation else []),
                 f"to re-check: {self.recheck(self.folder)}",
             ]

@@ -262,3 +262,9 @@ def test_traffic_on_a_highway(rpca, data_file):
     rpca(f"fit {as_folder(frames)} --out out")
     scored = (truth == 255) | (truth <= 50)
     assert f_measure((pictures("out/foreground") > 0) & scored, truth == 255) > 0.8
+
+
+@quick
+def test_the_summary_says_where_the_pictures_are(rpca):
+    said = rpca(f"fit {as_folder(GREY)} --out out")
+    assert "pictures: background/, foreground/, animation.gif" in said

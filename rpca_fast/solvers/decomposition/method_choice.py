@@ -18,6 +18,7 @@ from .interior_point import interior_point
 from .newton_pcp import barrier
 from .thresholding import Thresholder, gram_svd
 
+BY_NAME = {"admm": admm, "alm-dr": alm_dr}
 TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
 FEW_FREE = 0.07  # of the entries of PCP's dual; see `_admm_before_newton`
@@ -38,8 +39,8 @@ def steps_of(
 ) -> Iterator[Step]:
     """The steps of ``monitor.method``. "auto" keeps that name set to the method at work."""
     instance, threshold = bounds.instance, Thresholder(bounds.tol, rng)
-    if monitor.method in ("admm", "alm-dr"):
-        yield from {"admm": admm, "alm-dr": alm_dr}[monitor.method](bounds, threshold, warm)
+    if monitor.method in BY_NAME:
+        yield from BY_NAME[monitor.method](bounds, threshold, warm)
         return
     n, p = instance.X.shape
     if n >= TALL * p and instance.penalty.entrywise:
