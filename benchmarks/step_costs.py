@@ -11,7 +11,7 @@ from itertools import islice, product
 import numpy as np
 
 from certificates.toolkit import Penalty
-from rpca_fast.numerics.blas_threads import one_thread
+from rpca_fast.numerics.threads import one_thread
 from rpca_fast.solvers.decomposition import costs
 from rpca_fast.solvers.decomposition.admm import admm
 from rpca_fast.solvers.decomposition.bounds import Bounds, dual_at_zero

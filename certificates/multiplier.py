@@ -143,7 +143,7 @@ def assess_multiplier(
         inner = float(np.einsum("ij,ij->i", X, Y).sum())
         return misfit, np.einsum("ij,ij->i", A, A), inner, Peak(row_norms(Y).max()), Product(Y, Y)
 
-    misfit, squares, inner, longest, gram = rows.fold(sums, blocks=2)
+    misfit, squares, inner, longest, gram = rows.fold(sums)
 
     # L = AᵀV, and ‖L‖_* ≤ Σ‖aⱼ‖‖vⱼ‖ ≤ Σ(‖aⱼ‖²/sⱼ + sⱼ)‖vⱼ‖/2, which also holds s to account.
     mean = (np.sqrt(squares) + LOST_SQUARES) ** 2 / s / 2 + s / 2

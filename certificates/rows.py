@@ -19,7 +19,7 @@ from .data.validation import Array, in_order, require_finite
 SAFE_NORMS = 2.0**-64, 2.0**64
 WIDEST_STREAM = 10_000  # a streamed pass adds up p × p matrices
 LARGEST_BLOCK = 2**22  # cells; below it, a block is at least as high as a panel of such a matrix
-LIGHT_BLOCK = 2**17  # cells, for a pass that makes no temporaries to keep in the cache
+PASS_BLOCK = 2**17  # cells; with fewer, threads would queue for the interpreter between short calls
 EXPONENT_BIAS = 1075  # makes the binary exponent of every positive float positive
 
 
@@ -67,7 +67,7 @@ class _Working(NamedTuple):
         return self.source.fold(in_units, height)
 
     def scan(self, visit: Visitor) -> Sums:
-        return self.fold(visit, self.source.height(LIGHT_BLOCK))
+        return self.fold(visit, self.source.height(PASS_BLOCK))
 
 
 class Rows:
@@ -91,7 +91,7 @@ class Rows:
         # A small, wide source is read whole, to be solved in its row space like any wide array.
         self.streamed = self.source.streamed and (p <= n or 8 * n * p > sources.SMALL_BYTES)
         self.wide = p > n and not self.streamed
-        self._height = max(self.source.height(), min(p, PANEL, LARGEST_BLOCK // p))
+        self._height = max(self.source.height(PASS_BLOCK), min(p, PANEL, LARGEST_BLOCK // p))
 
     @classmethod
     def of(cls, X: Any, *, missing: bool = False) -> "Rows":
@@ -128,14 +128,14 @@ class Rows:
             return self.frame.apply(self.source.data)
         return np.vstack(_Working(self.source, self.frame).scan(lambda X, _: ([X],))[0])
 
-    def fold(self, visit: Visitor, *, blocks: int = 1) -> Sums:
+    def fold(self, visit: Visitor) -> Sums:
         """Make one pass: add up ``visit(block, rows)``, a tuple, over all blocks.
 
         Use `Peak` for a maximum, `Product` for a p × p matrix and lists to gather. ``visit`` must
         not write to its block. It may be sent to other processes, so it should capture small arrays
-        only, never this object. One that makes many calls may ask for several ``blocks`` at a time.
+        only, never this object.
         """
-        return self._surveyed[0].fold(visit, blocks * self._height)
+        return self._surveyed[0].fold(visit, self._height)
 
     @cached_property
     def array(self) -> Array:

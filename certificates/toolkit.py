@@ -14,7 +14,7 @@ from .arithmetic.rounding import (
     row_norms,
     symmetric,
 )
-from .data.sources import BLOCK_CELLS, Source, dense
+from .data.sources import BLOCK_CELLS, WIDEST_IN_RUNS, WORKERS, Source, dense
 from .data.sums import Product, Sums, Visitor
 from .data.validation import (
     Array,
@@ -36,7 +36,7 @@ from .reaper.lower_bound import Projector, Terms, implied_dual
 from .roc_pca.penalties import Rule
 from .roc_pca.search_tree import LEAF, MOST_ROWS, STACK_CELLS, stacked_svd, unpack
 from .roc_pca.stationarity import NOISE, Indices, within
-from .rows import Rows
+from .rows import PASS_BLOCK, Rows
 from .solution import GAP_FLOOR, S, gap_scale
 from .storage import archive
 from .termination import (

@@ -11,6 +11,7 @@ from certificates.toolkit import TRIALS, Array, Rows, Sums, choice, complete, co
 from .numerics.row_space import GramSpace, RowSpace
 from .numerics.sparse_pass import Block, linear_pass
 from .solvers.burer_monteiro import Complement, relax
+from .numerics.threads import cores_for
 from .solvers.monitor import Callback, Monitor, generator
 
 METHODS = "auto", "burer-monteiro"
@@ -53,7 +54,7 @@ def mdr(
         time_limit=time_limit,
         callback=callback,
     )
-    with monitor.threads():
+    with cores_for(*monitor.rows.shape, in_passes=False):
         start, rng = monitor.warm(warm_start), generator(random_state)
         return monitor.finish(lambda: _solve(monitor, problem, n_trials, start, rng))
 

@@ -6,6 +6,7 @@ from certificates import REAPER, RREAPER, SubspaceSolution
 from certificates.toolkit import SubspaceProblem, choice
 
 from .solvers import irls, primal_dual
+from .numerics.threads import cores_for
 from .solvers.monitor import Callback, Monitor, generator
 
 METHODS = "auto", "irls", "primal-dual"
@@ -90,7 +91,7 @@ def _solve(
             'use method="irls", which reads the rows in blocks'
         )
     solve = irls.solve if method == "irls" else primal_dual.solve
-    with monitor.threads():
+    with cores_for(*monitor.rows.shape, in_passes=method == "irls"):
         start, rng = monitor.warm(warm_start), generator(random_state)
         if start is not None and start.problem == problem and monitor.accepts(start):
             return monitor.finish()

@@ -8,6 +8,7 @@ import numpy as np
 from certificates import ROCPCA, ROCSolution
 from certificates.toolkit import Rows, choice, count
 
+from .numerics.threads import cores_for
 from .solvers.monitor import Callback, Monitor, generator
 from .solvers.roc import concentration, stiefel
 from .solvers.roc.run import Run
@@ -79,7 +80,7 @@ def roc_pca(
         solution = run.solution(_SOLVERS[method](run))
         return _order_sequentially(rows, solution, rng) if sequential else solution
 
-    with monitor.threads():
+    with cores_for(*monitor.rows.shape, in_passes=False):
         return monitor.finish(solve)
 
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from rpca_fast.numerics.blas_threads import one_thread
+from rpca_fast.numerics.threads import one_thread
 
 from . import beinert_steidl, faces, mccoy_tropp, she_li_wu, tang_nehorai
 from .page import MissingData, Setting

@@ -1,12 +1,11 @@
 """A Dask array as a source: each chunk is visited where it lives, and only sums travel."""
 
-from functools import reduce
 from typing import Any
 
 import dask
 import numpy as np
 
-from .sources import BlockFunction, Source, fold_in_order
+from .sources import BlockFunction, Source, fold_in_order, total_of
 from .sums import Sums, Visitor
 
 FAN_IN = 8  # sums added by one task
@@ -20,13 +19,13 @@ class OnDask(Source):
         shared = dask.delayed(visit, traverse=False)  # sent once to a worker, not once a chunk
         chunks = zip(self.data.to_delayed()[:, 0], heights, np.cumsum(heights), strict=True)
         parts = [
-            dask.delayed(fold_in_order)(chunk, int(end - rows), shared, height)
+            dask.delayed(fold_in_order)(chunk, shared, height, offset=int(end - rows))
             for chunk, rows, end in chunks
             if rows
         ]
         while len(parts) > 1:
             starts = range(0, len(parts), FAN_IN)
-            parts = [dask.delayed(_total)(parts[i : i + FAN_IN]) for i in starts]
+            parts = [dask.delayed(total_of)(parts[i : i + FAN_IN]) for i in starts]
         return tuple(parts[0].compute())
 
     def derive(self, function: BlockFunction, width: int) -> Source:
@@ -44,7 +43,3 @@ class OnDask(Source):
 
     def collect(self) -> Any:
         return self.data
-
-
-def _total(parts: list[Sums]) -> Sums:
-    return reduce(lambda a, b: tuple(x + y for x, y in zip(a, b, strict=True)), parts)

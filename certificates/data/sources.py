@@ -1,8 +1,10 @@
 """Where blocks of rows come from. A source checks nothing and knows no units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
-from itertools import zip_longest
+from functools import reduce
+from itertools import pairwise, zip_longest
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +19,11 @@ BlockFunction: TypeAlias = Callable[[Array, slice], Array]
 
 BLOCK_CELLS = 2**15  # a block and two temporaries fit a 1 MB cache
 SMALL_BYTES = 2**26  # a file below this is simply read
+RUN_CELLS, MOST_RUNS = 2**16, 8  # at least so many cells in a run, and so many runs in a pass
+WIDEST_IN_RUNS = 256  # columns; the products of wider blocks keep all cores busy by themselves
+
+# What does the runs of a pass. One that uses threads may stand in: no result depends on it.
+WORKERS: ContextVar[Callable[..., Iterable[Any]]] = ContextVar("workers", default=map)
 
 
 class Source:
@@ -35,7 +42,14 @@ class Source:
 
     def fold(self, visit: Visitor, height: int) -> Sums:
         """Add up ``visit(block, rows)`` over blocks of at most ``height`` rows, as stored."""
-        return fold_in_order(self.data, 0, visit, height)
+        stored = self.data
+        while isinstance(stored, _Derived):
+            stored = stored.data
+        if not isinstance(stored, np.ndarray):  # a file may be readable only from start to end
+            return fold_in_order(self.data, visit, height)
+        return fold_in_runs(
+            lambda run: fold_in_order(self.data, visit, height, run), self.shape[0], self._widest
+        )
 
     def derive(self, function: BlockFunction, width: int) -> "Source":
         """A source of the same kind for ``function(block, rows)``, which has ``width`` columns."""
@@ -82,13 +96,31 @@ def dense(block: Any) -> Array:
     return np.asarray(block.toarray() if scipy.sparse.issparse(block) else block, dtype=np.float64)
 
 
-def fold_in_order(data: Any, offset: int, visit: Visitor, height: int) -> Sums:
-    """`Source.fold` for rows that begin at ``offset``."""
-    n = data.shape[0]
+def fold_in_runs(fold: Callable[[range], Sums], n: int, p: int) -> Sums:
+    """Add up ``fold`` of a few runs of the rows, which depend on the shape alone."""
+    runs = min(n * p // RUN_CELLS, MOST_RUNS, n) if p <= WIDEST_IN_RUNS else 1
+    if runs < 2:
+        return fold(range(n))
+    runs = 2 ** (runs.bit_length() - 1)
+    ends = (n * i // runs for i in range(runs + 1))
+    return total_of(WORKERS.get()(fold, [range(*pair) for pair in pairwise(ends)]))
+
+
+def total_of(parts: Iterable[Sums]) -> Sums:
+    """Add up the sums of consecutive rows."""
+    with np.errstate(all="ignore"):
+        return reduce(lambda a, b: tuple(x + y for x, y in zip(a, b, strict=True)), parts)
+
+
+def fold_in_order(
+    data: Any, visit: Visitor, height: int, run: range | None = None, offset: int = 0
+) -> Sums:
+    """`Source.fold` for a ``run`` of ``data``, whose own first row has the number ``offset``."""
+    run = run or range(data.shape[0])
     totals: list[Any] = []
     with np.errstate(all="ignore"):  # callers look for NaN and inf in the sums themselves
-        for start in range(0, n, height):
-            stop = min(start + height, n)
+        for start in run[::height]:
+            stop = min(start + height, run.stop)
             terms = visit(data[start:stop], slice(offset + start, offset + stop))
             totals = [_add(total, term) for total, term in zip_longest(totals, terms)]
     return tuple(

@@ -30,6 +30,9 @@ class Product:
 
     def add_to(self, total: Array | None) -> Array:
         """Of a large AᵀA, only the lower triangle is added."""
+        if self.A.shape[1] <= PANEL:  # unlike @, dot lets other threads run if the result is small
+            product: Array = np.dot(self.A.T, self.B)
+            return product if total is None else np.add(total, product, out=total)
         total = np.zeros((self.A.shape[1], self.B.shape[1])) if total is None else total
         for panel in panels(len(total)):
             columns = slice(panel.stop if self.is_triangular else None)

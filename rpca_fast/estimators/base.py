@@ -32,6 +32,7 @@ from rpca_fast.detection.spherical_pca import extend, unit_rows
 from rpca_fast.detection.standardizing import standardized
 from rpca_fast.diagnostics import OutlierMap
 from rpca_fast.numerics.column_medians import column_medians
+from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Callback, time_left
 
 from . import model_file
@@ -113,9 +114,12 @@ class RobustPCA(
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the rows of ``X`` and certify the answer. ``y`` is ignored."""
         started, rows = time.monotonic(), self._open_to_fit(X)
-        rows = standardized(rows, self.center, self.scale)
-        answer = self._solve_and_certify(rows, started)
-        detection = self._calibrate(rows, answer.solution, answer.directions)
+        with cores_for(*rows.shape):
+            rows = standardized(rows, self.center, self.scale)
+            k = self.n_components or default_n_components(rows, self._settings().centred)
+        answer = self._solve_and_certify(rows, min(int(k), rows.shape[1]), started)
+        with cores_for(*rows.shape):
+            detection = self._calibrate(rows, answer.solution, answer.directions)
         for doubt in detection.doubts:
             warn(doubt, DoubtWarning)
         return self._publish(X, rows, answer, detection)
@@ -138,9 +142,7 @@ class RobustPCA(
         validate_data(copy.copy(self), X, skip_check_array=True)  # a failed fit changes nothing
         return rows
 
-    def _solve_and_certify(self, rows: Rows, started: float) -> Answer:
-        k = self.n_components or default_n_components(rows, self._settings().centred)
-        k = min(int(k), rows.shape[1])
+    def _solve_and_certify(self, rows: Rows, k: int, started: float) -> Answer:
         hurried = copy.copy(self)
         hurried.time_limit = time_left(self.time_limit, started)
         solution, directions = hurried._solve(_on_sphere(rows) if self._wants_sphere else rows, k)

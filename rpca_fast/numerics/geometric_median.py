@@ -8,8 +8,11 @@ import numpy as np
 
 from certificates import NotCertifiedWarning
 from certificates.toolkit import Array, Rows, Sums, count, row_norms, tolerance, warn
+from rpca_fast import kernels
 
 from .anderson import Anderson
+
+SHORTEST = 2.0**-400  # distance that is divided by
 
 
 def geometric_median(X: Any, *, tol: float = 1e-9, max_iter: int = 1000) -> Array:
@@ -26,7 +29,7 @@ def geometric_median(X: Any, *, tol: float = 1e-9, max_iter: int = 1000) -> Arra
     n = rows.shape[0]
     if rows.sizes.typical_row < 1e-100 * rows.sizes.frobenius:
         raise ValueError("some rows of X are over 1e100 times the typical row: remove them first")
-    point: Array = rows.fold(lambda block, _: (block.sum(axis=0),))[0] / n
+    point: Array = rows.fold(lambda block, _: (np.ones(len(block)) @ block,))[0] / n
     anchor = safe = point
     anderson, best = Anderson(), math.inf
     for _ in range(max_iter):
@@ -73,18 +76,17 @@ def _weiszfeld(rows: Rows, point: Array, anchor: Array) -> _Step:
     The plain step divides by zero on a data point and crawls near one. Leaving the nearest point's
     distance as it is turns the step into a soft threshold, which can land on it exactly.
     """
-    reach = float(np.linalg.norm(anchor - point)) * (1 + 1e-9)
+    reach = max(float(np.linalg.norm(anchor - point)) * (1 + 1e-9), SHORTEST)
 
     def sums(X: Array, _: slice) -> Sums:
-        D = X - point
-        distances = row_norms(D)
-        weights = 1 / np.maximum(distances, 2.0**-400)
-        close = np.flatnonzero(distances <= reach)
-        copies = close[(X[close] == anchor).all(axis=1)]
-        weights[copies] = 0.0
-        i = distances.argmin()
-        nearest = _Nearest(distances[i], X[i].copy())
-        return float(distances.sum()), weights @ D, float(weights.sum()), len(copies), nearest
+        distances, pull, weight = pull_from_beyond(X, point, reach)
+        i, copies = distances.argmin(), 0
+        if distances[i] <= reach:
+            close = np.flatnonzero(distances <= reach)
+            others = close[(X[close] != anchor).any(axis=1)]
+            weights, copies = 1 / np.maximum(distances[others], SHORTEST), len(close) - len(others)
+            pull, weight = pull + weights @ (X[others] - point), weight + float(weights.sum())
+        return float(distances.sum()), pull, weight, copies, _Nearest(distances[i], X[i].copy())
 
     total, pull, weight, copies, nearest = rows.fold(sums)
     if weight == 0:
@@ -95,3 +97,14 @@ def _weiszfeld(rows: Rows, point: Array, anchor: Array) -> _Step:
         force = weight * float(np.linalg.norm(away))
         target = anchor if force <= copies * (1 + 1e-12) else anchor + away * (1 - copies / force)
     return _Step(total, target, weight, nearest.row)
+
+
+def pull_from_beyond(X: Array, point: Array, reach: float) -> tuple[Array, Array, float]:
+    """Each row's distance d; and Σ(x − point)/d and Σ1/d, over the rows beyond ``reach``."""
+    if kernels.compiled:
+        distances, pull, weight = np.empty(len(X)), np.empty(len(point)), np.empty(1)
+        kernels.compiled.pull(np.ascontiguousarray(X), point, reach, distances, pull, weight)
+        return distances, pull, float(weight[0])
+    distances = row_norms(D := X - point)
+    weights = (distances > reach) / np.maximum(distances, reach)
+    return distances, weights @ D, float(weights.sum())

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias
 
@@ -11,11 +10,7 @@ import numpy as np
 
 from certificates import Problem, Status
 from certificates.toolkit import Rows, S, conclude, count, gap_scale, real, settle, tolerance
-from rpca_fast.numerics.blas_threads import one_thread
 
-# Below this much work in a Gram product, or with blocks this narrow, waking a second BLAS thread
-# costs more than it saves.
-THREADED_WORK, NARROW = 2e8, 64
 USUAL_MAX_ITER = 10_000
 
 REMEDIES = {
@@ -72,12 +67,6 @@ class Monitor(Generic[S]):
         self._remedy: str | None = None
         self._history: list[tuple[int, float]] = []
         self._target = 0.9 * self.tol  # leaves room for the checker's rounding allowance
-
-    def threads(self) -> AbstractContextManager[Any]:
-        """A context that keeps BLAS on one thread if the problem is small."""
-        n, p = self.rows.shape
-        small = p <= NARROW or n * p * min(n, p) < THREADED_WORK
-        return one_thread() if small else nullcontext()
 
     def warm(self, start: Any) -> S | None:
         """Check that ``start`` is None or a finite solution to a problem of this kind and shape."""

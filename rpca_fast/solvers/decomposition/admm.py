@@ -17,10 +17,10 @@ import numpy as np
 
 from certificates.toolkit import Array
 from rpca_fast.numerics.anderson import Anderson
-from rpca_fast.numerics.blas_threads import one_thread
+from rpca_fast.numerics.threads import one_thread
 
 from .balance import Balance, Moves, first_mu
-from .bounds import Bounds, Step
+from .bounds import Bounds, Lookout, Step
 from .thresholding import Factors, Thresholder
 
 # Anderson's memory holds 2 × MEMORY copies of the state. Larger problems over-relax instead.
@@ -33,7 +33,7 @@ LONGEST_LEAP = 30  # in plain steps
 def admm(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
     """Iterate until rounding stops all progress; if ``warm``, from the best points so far."""
     instance = bounds.instance
-    state = _State(bounds, warm)
+    state, lookout = _State(bounds, warm), Lookout(bounds)
     guard = _GuardedAnderson() if instance.X.size <= MOST_ACCELERATED_CELLS else None
     balance, change, factor = Balance(bounds, patient=guard is not None), math.inf, 1.0
     while True:
@@ -45,7 +45,7 @@ def admm(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator
         if guard is not None:
             state.V = guard.step(state.V, state.plain.copy(), change, last=factor != 1)
         residual = bounds.residual(change, state.mu, L)
-        yield Step(residual, partial(state.point, L))
+        yield Step(residual is None or lookout.is_due(residual), partial(state.point, L))
         if residual is None:
             return
 

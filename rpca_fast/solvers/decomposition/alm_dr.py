@@ -19,7 +19,7 @@ import numpy as np
 from certificates.toolkit import Array, clip_rows, frobenius, row_norms
 
 from .balance import Balance, Moves, first_mu
-from .bounds import Bounds, Step
+from .bounds import Bounds, Lookout, Step
 from .thresholding import Factors, Thresholder
 
 MOST_INNER_STEPS = 20
@@ -28,6 +28,7 @@ MOST_INNER_STEPS = 20
 def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
     """Yield after each outer iteration; if ``warm``, start from the best points so far."""
     state, balance, change = _State(bounds, warm), Balance(bounds, patient=True), math.inf
+    lookout = Lookout(bounds)
     while True:
         # Lines 4–11: minimise ‖A‖_* + a‖A‖₂,₁ + μ/2 ‖A − G‖², with G = X − E + Y/μ.
         for left in reversed(range(MOST_INNER_STEPS)):
@@ -42,7 +43,7 @@ def alm_dr(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterat
         moves = state.update_multiplier(A)  # lines 12–14
         change = math.hypot(moves.primal, moves.dual) + inner_change
         residual = bounds.residual(change, state.mu, A)
-        yield Step(residual, partial(state.point, A))
+        yield Step(residual is None or lookout.is_due(residual), partial(state.point, A))
         if residual is None:
             return
         state.scale_mu(A, balance.factor(A, moves))

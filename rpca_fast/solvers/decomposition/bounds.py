@@ -17,12 +17,12 @@ ROOM = 1e-14  # Z is a difference of rows of length a, which may be huge: leave 
 class Step(NamedTuple):
     """One iteration of a method.
 
-    ``residual`` is cheap and roughly proportional to the gap; None asks for the gap itself.
+    It is ``due`` if the bounds, which cost more than a step, are worth computing here.
     ``point`` gives L and the stacked dual Q, neither of which need be feasible. It may be called
     once, before the next step, and Q is the caller's to overwrite.
     """
 
-    residual: float | None
+    due: bool
     point: Callable[[], tuple[Factors, Array]]
 
 
@@ -49,7 +49,7 @@ class Bounds:
         return max(self.upper - self.lower, 0) / self.scale
 
     def residual(self, change: float, mu: float, L: Factors) -> float | None:
-        """A splitting method's ``change`` as a `Step`'s residual; None if it is mere rounding."""
+        """A splitting method's ``change`` in proportion to the gap; None if it is mere rounding."""
         return change * math.sqrt(mu / self.scale) if change > UNIT_ROUNDOFF * L.nuclear else None
 
     def parts(self, rows: slice) -> Array:
@@ -91,6 +91,28 @@ class Bounds:
         if (value := instance.dual_value(Q[0]) / shrink) > self.lower:
             self.lower = value
             np.divide(Q, shrink, out=self.dual)
+
+
+class Lookout:
+    """Says when the bounds are due: when a step's residual, scaled by how it last compared with the
+    gap, says that the gap may have closed, and otherwise ever more rarely."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self._bounds, self._gap_per_residual = bounds, 0.1
+        self._steps, self._earliest, self._latest, self._misses = 0, 0, 10, 0
+        self._residual_seen: float | None = None
+
+    def is_due(self, residual: float) -> bool:
+        """Whether to compute them after the next step in a row, which left this residual."""
+        if self._residual_seen:
+            self._gap_per_residual = 0.8 * self._bounds.gap / self._residual_seen
+        self._steps, self._residual_seen = (k := self._steps + 1), None
+        hopeful = residual * self._gap_per_residual <= self._bounds.tol
+        if k < (self._earliest if hopeful else self._latest):
+            return False
+        self._misses, self._residual_seen = self._misses + hopeful, residual
+        self._earliest, self._latest = k + min(self._misses, 1 + k // 8), k + max(10, k // 3)
+        return True
 
 
 def dual_at_zero(instance: Instance) -> Array:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from certificates import LLD, MultiplierSolution
-from certificates.toolkit import Multiplier, Rows, row_norms
+from certificates.toolkit import Multiplier, Rows, Sums, row_norms
+from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Monitor
 
 from .bounds import Bounds
 from .newton_lld import Best, newton
+from .row_duals import split
 from .thresholding import Factors, thin_svd
 
 
@@ -36,12 +38,16 @@ def tighten(bounds: Bounds, monitor: Monitor[Any], warm: bool) -> bool:
         return False
     primal, dual = best
     scores, Y = np.empty((len(X), len(primal.W.values))), np.empty((1, *X.shape))
-    for rows in bounds.instance.blocks:
-        found = primal.W.split(X[rows], penalty.b, primal.accuracy)
+
+    def write(rows: slice) -> Sums:
+        found = split(primal.W, X[rows], penalty.b, primal.accuracy)
         np.multiply(found.along.T, primal.W.values, out=scores[rows])
         if dual is not primal:
-            found = dual.W.split(X[rows], penalty.b, dual.accuracy)
+            found = split(dual.W, X[rows], penalty.b, dual.accuracy)
         np.divide(found.dual.T, dual.shrink, out=Y[0, rows])
+        return ()
+
+    bounds.instance.fold(write)
     if primal.upper < bounds.upper:
         bounds.L = Factors(scores, primal.W.axes, float(row_norms(scores.T).sum()))
         bounds.upper = primal.upper
@@ -69,7 +75,7 @@ def solve_streamed(problem: LLD, monitor: Monitor[Any], warm_start: Any) -> Mult
             dual_smoothing=0.0 if is_one else float(dual.floor * rows.unit),
         )
 
-    with monitor.threads():
+    with cores_for(*rows.shape):
         for best in _offers(monitor, rows, problem.gamma, start):
             if monitor.accepts(candidate(best)):
                 break

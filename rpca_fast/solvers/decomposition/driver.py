@@ -9,6 +9,7 @@ import numpy as np
 from certificates import DecompositionSolution, MultiplierSolution
 from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
 from rpca_fast.numerics.row_space import RowSpace
+from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Monitor, generator
 
 from .bounds import Bounds, Step, dual_at_zero, point_without_corruption
@@ -28,7 +29,7 @@ def decompose(
     rng, start = generator(random_state), monitor.warm(warm_start)
     if isinstance(start, MultiplierSolution):
         raise ValueError("warm_start is a solution for streamed data, but X is an array")
-    with monitor.threads():
+    with cores_for(*(sorted(monitor.rows.shape)[::-1] if problem.penalty.entrywise else monitor.rows.shape)):
         candidate = _search(problem, monitor, rng, start)
         return monitor.finish(lambda: candidate)
 
@@ -61,25 +62,15 @@ def _search(
 
 
 def _follow(steps: Iterator[Step], bounds: Bounds, monitor: Monitor[Any]) -> None:
-    """Take steps until the gap closes or a limit is reached.
-
-    The bounds cost more than a step. They are computed when the step's residual, scaled by how it
-    last compared with the gap, says that the gap may have closed, and otherwise ever more rarely.
-    """
-    gap_per_residual, due, earliest, misses = 0.1, 10, 0, 0
+    """Take steps until the gap closes or a limit is reached."""
     unseen: Callable[[], tuple[Factors, Array]] | None = None
     while monitor.running():
         if (step := next(steps, None)) is None:
             monitor.give_up()
             return
-        unseen = step.point
-        k, residual = monitor.n_iter, step.residual
-        hopeful = residual is not None and residual * gap_per_residual <= monitor.tol
-        if residual is None or k >= (earliest if hopeful else due):
-            bounds.offer(*unseen())
-            misses += hopeful
-            unseen, earliest, due = None, k + min(misses, 1 + k // 8), k + max(10, k // 3)
-            gap_per_residual = 0.8 * bounds.gap / residual if residual else gap_per_residual
+        unseen = None if step.due else step.point
+        if step.due:
+            bounds.offer(*step.point())
         if monitor.gap_is_small(bounds.lower, bounds.upper, bounds.size):
             return
         if bounds.lower >= bounds.upper:  # crossed by rounding

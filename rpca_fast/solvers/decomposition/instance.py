@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from certificates.toolkit import BLOCK_CELLS, Array, Penalty, clip_levels, frobenius, row_norms
+from certificates.toolkit import BLOCK_CELLS, PASS_BLOCK, Array, Penalty, Source, Sums, clip_levels, frobenius, row_norms
 
 from .thresholding import Factors
 
@@ -46,6 +46,11 @@ class Instance:
         n, p = self.X.shape
         height = max(BLOCK_CELLS // p, LOWEST_BLOCK)
         return [slice(start, start + height) for start in range(0, n, height)]
+
+    def fold(self, visit: Callable[[slice], Sums]) -> Sums:
+        """Add up ``visit(rows)`` over blocks of rows, which several threads may share."""
+        source = Source(self.X)
+        return source.fold(lambda _, rows: visit(rows), max(source.height(PASS_BLOCK), LOWEST_BLOCK))
 
     def cells(self, A: Array) -> Array:
         """The size of each cell, in a shape that broadcasts against ``A``."""
@@ -128,12 +133,16 @@ class Instance:
     def value(self, L: Factors) -> float:
         """The objective at L."""
         b, _, a, eta, _ = self.penalty
-        total, sizes = L.nuclear, np.empty(len(self.X))
-        for rows in self.blocks:
+        sizes = np.empty(len(self.X))
+
+        def row_sum(rows: slice) -> Sums:
             block = L.dense(rows)
-            total += a * row_norms(block).sum() if a else 0.0
+            total = row_norms(block).sum() if a else 0.0
             costs = self.penalty.costs(self.residual(block, rows, out=block))
-            sizes[rows] = costs.reshape(len(block), -1).sum(axis=1)
+            sizes[rows] = np.einsum("ij->i", costs.reshape(len(block), -1))
+            return (total,)
+
+        total = L.nuclear + a * self.fold(row_sum)[0]
         if eta:
             sizes = np.maximum(sizes - self.noise_level(sizes), 0)
         return float(total + b * sizes.sum())

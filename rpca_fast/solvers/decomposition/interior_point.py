@@ -69,7 +69,7 @@ def interior_point(bounds: Bounds) -> Iterator[Step]:
                 point = point.moved(step, equations.longest(step, 0.95))
         except (np.linalg.LinAlgError, FloatingPointError):
             return
-        yield Step(None, partial(_answer, point, instance))
+        yield Step(True, partial(_answer, point, instance))
 
 
 def _start(instance: Instance) -> _Point:

@@ -11,6 +11,7 @@ from rpca_fast.solvers.monitor import Monitor
 
 from . import costs
 from .admm import admm
+from .admm_pcp import admm_pcp
 from .alm_dr import alm_dr
 from .bounds import Bounds, Step
 from .instance import Instance
@@ -18,10 +19,11 @@ from .interior_point import interior_point
 from .newton_pcp import barrier
 from .thresholding import Thresholder, gram_svd
 
-BY_NAME = {"admm": admm, "alm-dr": alm_dr}
 TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
-FEW_FREE = 0.07  # of the entries of PCP's dual; see `_admm_before_newton`
+FIRST_STEPS = 15  # of ADMM, which show what the dual of PCP is like
+DEAREST_FOR_SPREAD = 450  # steps of ADMM that one of Newton's may cost, to take over at once
+FEW_FREE = 0.11  # of the entries of PCP's dual; see `_admm_before_newton`
 SECOND_ORDER_STEPS = 40  # ADMM is given the time of this many steps of a second-order method
 LONGEST_WAIT = 5000  # steps of ADMM
 MOST_INTERIOR_BYTES = 2**27
@@ -39,20 +41,20 @@ def steps_of(
 ) -> Iterator[Step]:
     """The steps of ``monitor.method``. "auto" keeps that name set to the method at work."""
     instance, threshold = bounds.instance, Thresholder(bounds.tol, rng)
-    if monitor.method in BY_NAME:
-        yield from BY_NAME[monitor.method](bounds, threshold, warm)
+    splitting = admm_pcp if instance.penalty.entrywise else admm
+    if monitor.method != "auto":
+        yield from (alm_dr if monitor.method == "alm-dr" else splitting)(bounds, threshold, warm)
         return
     n, p = instance.X.shape
     if n >= TALL * p and instance.penalty.entrywise:
         monitor.method = "admm"
-        yield from _admm_before_newton(admm(bounds, threshold, warm), bounds)
+        yield from _admm_before_newton(admm_pcp(bounds, threshold, warm), bounds)
         monitor.method, warm = "newton", True
         yield from barrier(bounds)
 
-    monitor.method = "admm"
-    first_order = admm(bounds, threshold, warm)
+    monitor.method, first_order = "admm", splitting(bounds, threshold, warm)
     if 8 * (3 * n * (instance.n_terms * p) ** 2 + p**4) <= MOST_INTERIOR_BYTES:
-        yield from islice(first_order, _admm_budget(instance))
+        yield from _some(first_order, _admm_budget(instance))
         monitor.method = "interior-point"
         yield from interior_point(bounds)
         monitor.method = "admm"
@@ -73,19 +75,19 @@ def _admm_before_newton(steps: Iterator[Step], bounds: Bounds) -> Iterator[Step]
         """What one of Newton's steps costs in steps of ADMM, with this share of free entries."""
         return costs.newton_pcp_step(n, p, free) / costs.admm_step(n, p, instance.n_terms)
 
-    if price(1 / 3) < 150 and _is_spread(instance):
-        yield from islice(steps, 10)
+    yield from _some(steps, FIRST_STEPS)
+    if price(1 / 3) < DEAREST_FOR_SPREAD and _is_spread(instance):
         return
-    for taken, step in enumerate(steps, 1):
-        yield step
-        if taken % 10 == 0:
-            Y = bounds.dual[0]
-            free = float(np.mean(np.abs(Y[:: 1 + n // 1000]) < 0.9 * instance.penalty.b))
-            few = free < FEW_FREE + 0.6 / taken  # the first duals have not reached their limits yet
-            if taken >= price(free) * (
-                0.5 if few and 4 * free * p < _likely_rank(Y) else SECOND_ORDER_STEPS
-            ):
-                return
+    Y = bounds.dual[0, :: 1 + n // 1000]
+    free = float(np.mean(np.abs(Y) < 0.9 * instance.penalty.b))
+    is_early = free < FEW_FREE and 4 * free * p < _likely_rank(bounds.dual[0])
+    yield from _some(steps, int(price(free) * (0.5 if is_early else SECOND_ORDER_STEPS)))
+
+
+def _some(steps: Iterator[Step], count: int) -> Iterator[Step]:
+    """So many steps. The last is offered, for the next method to start from."""
+    for taken, step in enumerate(islice(steps, count), 1):
+        yield step._replace(due=step.due or taken == count)
 
 
 def _likely_rank(Y: Array) -> int:

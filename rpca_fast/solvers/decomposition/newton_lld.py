@@ -23,6 +23,7 @@ from certificates.toolkit import Array, Multiplier, Product, Rows, Split, Sums, 
 from .instance import middle
 from .newton_step import newton_step
 from .row_sample import Lottery, Sample, even_sample, share_of
+from .row_duals import split
 from .thresholding import gram_svd
 
 SMALL_SAMPLE, SAMPLE_GAP = 1 / 4, 0.03  # a sample of under this share is first solved this far
@@ -86,7 +87,7 @@ def newton(
                 break
     lottery = Lottery(1.0)
     if weight > 1:
-        lottery = Lottery.like(W.split(X, gamma, ROUGHEST), np.ones(len(X)), share_of(*rows.shape))
+        lottery = Lottery.like(split(W, X, gamma, ROUGHEST), np.ones(len(X)), share_of(*rows.shape))
     return _steps(rows, gamma, W, lottery, tol)
 
 
@@ -104,21 +105,21 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         step = newton_step(here.W, here.gram, seen, damping, _next_floor(here, seen, gap, tol), gap)
         W, accuracy = step.taken(length), min(ROUGHEST, 0.01 * max(gap**2, tol))
         if not (is_all := lottery.even == 1):
-            moved = W.split(seen.X, gamma, ROUGHEST)
+            moved = split(W, seen.X, gamma, ROUGHEST)
             lottery = Lottery.like(moved, seen.weights, share_of(*rows.shape, growth))
         there, drawn = _evaluate(rows, gamma, W, accuracy, lottery)
         best = best.beside(there)
         if W.floor == here.W.floor and there.rest > SLOW * here.rest:
             growth *= 2
         if there.value < (1 + 1e-13) * here.value + 1e-4 * length * step.slope:
-            before = seen.found if is_all else here.W.split(drawn.X, gamma, min(ROUGHEST, gap))
+            before = seen.found if is_all else split(here.W, drawn.X, gamma, min(ROUGHEST, gap))
             kept = damping / 2 if is_all and length < 1 else 0.0  # the kink is still near
             damping = _unrest(before, drawn.found, gamma) + kept
             here, seen, length = there, drawn, min(2 * length, 1.0)
         elif gap > FAR and here.W.floor > 0 and here.floor_gap < HIGHEST_FLOOR_GAP:
             W = here.W._replace(floor=RISE * here.W.floor)
             here, seen = _evaluate(rows, gamma, W, accuracy, lottery)
-            damping = _unrest(seen.found, there.W.split(seen.X, gamma, ROUGHEST), gamma)
+            damping = _unrest(seen.found, split(there.W, seen.X, gamma, ROUGHEST), gamma)
         else:
             damping += _unrest(seen.found, drawn.found if is_all else moved, gamma)
             length /= 2
@@ -149,11 +150,11 @@ def _evaluate(
     """f, its gradient and the bounds. An error in t changes f only to second order."""
 
     def sums(X: Array, span: slice) -> Sums:
-        _, Y, t, squares = found = W.split(X, gamma, accuracy)
+        _, Y, t, squares = found = split(W, X, gamma, accuracy)
         totals = t @ squares, t @ np.sqrt(squares), t.sum()
         return Product(Y := Y.T, Y), np.array(totals), [lottery.draw(X, span, found)]
 
-    gram, (stretch, misfit, shifts), pieces = rows.fold(sums, blocks=2)
+    gram, (stretch, misfit, shifts), pieces = rows.fold(sums)
     s, lengths = W.values, np.einsum("ij,ij->i", W.axes @ gram, W.axes)
     inner = s @ lengths + stretch  # ⟨X, Y⟩
     value = (s.sum() + gamma**2 * shifts + inner) / 2

@@ -63,7 +63,7 @@ def _follow_path(bounds: Bounds) -> Iterator[Step]:
             if cuts > MOST_CUTS:
                 return
         earlier, here, W = here.S, there, symmetric(W + W_length * dW)
-        yield Step(None, partial(here.point, earlier))
+        yield Step(True, partial(here.point, earlier))
         # τ falls as fast as the steps keep up, and never far below the gap.
         fall = max(0.1, (1 - min(length, W_length)) ** 2)
         tau = max(fall * float(np.vdot(here.S, W)), 0.02 * (bounds.upper - bounds.lower)) / p

@@ -44,8 +44,7 @@ class Thresholder:
     """
 
     def __init__(self, tol: float, rng: np.random.Generator) -> None:
-        self._widest_spread = math.sqrt(tol / (100 * UNIT_ROUNDOFF))
-        self._rng = rng
+        self._tol, self._rng = tol, rng
         self._basis: Array | None = None
         self._squaring_is_safe = True
 
@@ -53,19 +52,33 @@ class Thresholder:
         """Shrink the singular values of A by ``threshold``, to about ``error`` in norm."""
         if len(A) < A.shape[1]:
             return self(A.T, threshold, error).transposed()
-        s, V, AV = self._partial(A, threshold, error) or self._dense(A, threshold)
+        s, V, AV = self._partial(A, threshold, error) or self._dense(A, threshold, error)
+        L = self._shrunk(s, V, threshold, error)
+        r = len(L.components)
+        return L._replace(scores=A @ L.scores if AV is None else AV[:, :r] * (1 - threshold / s[:r]))
+
+    def by_gram(self, gram: Array, threshold: float, error: float) -> Factors | None:
+        """The same from AᵀA, if that is accurate enough. A times its scores are those of L."""
+        s, V = gram_spectrum(gram)
+        L = self._shrunk(s, V, threshold, error)
+        return L if self._squaring_is_safe else None
+
+    def _shrunk(self, s: Array, V: Array, threshold: float, error: float) -> Factors:
         rank = int(np.count_nonzero(s > threshold))
         self._basis = V[:, : rank + SPARE].copy()  # the rank predicted for the next call
-        self._squaring_is_safe = s[0] <= self._widest_spread * threshold
-        s, V = s[:rank], V[:, :rank]
-        kept = 1 - threshold / s
-        scores = A @ (V * kept) if AV is None else AV[:, :rank] * kept
-        return Factors(scores, V.T.copy(), float(s @ kept))
+        self._squaring_is_safe = self._can_square(s[0], threshold, error)
+        kept = 1 - threshold / s[:rank]
+        return Factors(V[:, :rank] * kept, V[:, :rank].T.copy(), float(s[:rank] @ kept))
 
-    def _dense(self, A: Array, threshold: float) -> tuple[Array, Array, Array | None]:
+    def _can_square(self, largest: float, threshold: float, error: float) -> bool:
+        """Rounding in AᵀA moves L by about u s₁²/threshold, which the step or the gap may allow."""
+        allowed = max(self._tol, min(error / threshold, 1) if error < math.inf else 0)
+        return bool(largest <= threshold * math.sqrt(allowed / (100 * UNIT_ROUNDOFF)))
+
+    def _dense(self, A: Array, threshold: float, error: float) -> tuple[Array, Array, Array | None]:
         if self._squaring_is_safe:
             s, V = gram_svd(A)
-            if s[0] <= self._widest_spread * threshold:
+            if self._can_square(s[0], threshold, error):
                 return s, V, None
         U, s, Vt = svd(A)
         return s, Vt.T, U * s
@@ -84,7 +97,7 @@ class Thresholder:
             if basis.shape[1] > p / 5:
                 break
             image = A @ basis
-            s, rotation, AV = self._dense(image, threshold)
+            s, rotation, AV = self._dense(image, threshold, error)
             V, AV = basis @ rotation, image @ rotation if AV is None else AV
             pulled = (AV.T @ A).T
             if s[-1] > threshold:  # the prediction was too low: double it
@@ -100,7 +113,12 @@ class Thresholder:
 
 def gram_svd(A: Array) -> tuple[Array, Array]:
     """Singular values, falling, and right singular vectors as columns, from AᵀA."""
-    squares, V = np.linalg.eigh(A.T @ A)
+    return gram_spectrum(A.T @ A)
+
+
+def gram_spectrum(gram: Array) -> tuple[Array, Array]:
+    """The same, given AᵀA."""
+    squares, V = np.linalg.eigh(gram)
     return np.sqrt(np.maximum(squares[::-1], 0)), V[:, ::-1]
 
 

@@ -109,7 +109,9 @@ def _weigh(rows: Rows, P: Projector, delta: float) -> Sums:
         squares = lengths - (X @ P.basis.T) ** 2 @ removed
         close = np.flatnonzero(squares <= 1e-3 * lengths)  # where Pythagoras loses digits
         r = np.sqrt(np.abs(squares))
-        if len(close):
+        if isinstance(X, np.ndarray) and 2 * len(close) > len(X):
+            r = row_norms(P.residuals(X))
+        elif len(close):
             r[close] = np.concatenate([row_norms(P.residuals(Z)) for Z in dense_parts(X[close])])
         t = np.maximum(r, delta)
         misfit, paired = float(r.sum()), float(r @ (r / t))

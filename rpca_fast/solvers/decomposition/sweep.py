@@ -1,0 +1,59 @@
+"""PCP's penalty μ, which goes up and down between the two values that the two bounds need.
+
+A large μ settles L and freezes the dual, and a small one does the reverse. On real tables the two
+lie four decades apart, and no μ between them closes the gap in thousands of steps. But what one
+end gains is not lost on a slow way to the other, as with the cycle of shifts in Peaceman and
+Rachford's (1955) method, and each bound keeps its best point.
+"""
+
+import math
+
+from .balance import RANGE, Moves
+from .bounds import Bounds
+from .thresholding import Factors
+
+PLUNGE, PACE = 2.0, 1.15  # factors of one step: down to the first low, and from there on
+GOOD_CYCLE, SLOWING = 10.0, 0.6  # after a cycle that cuts the gap by less, the pace has this power
+FIRST_AIM, NEXT_AIM, LAST_AIM = 1e-4, 1 / 300, 0.5  # a gap; a share of the last; a share of tol
+DUAL_LOSS = 0.2  # about what the lower bound loses, over how far the two terms' duals are apart
+NEAR, RESPITE = 4.0, 5  # the bounds are computed within this factor of tol, every so many steps
+
+
+class Sweep:
+    """Steers μ. It rises until L meets the aim, and falls until the dual does."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self._bounds, self.factor, self._level = bounds, 1 / PLUNGE, 1.0
+        self._pace, self._gap, self._aim = PACE, math.inf, FIRST_AIM
+        self._aim = min(self._aim, self._next_aim()) if bounds.gap < FIRST_AIM else FIRST_AIM
+        self._waited, self._is_low = RESPITE, False
+
+    def follow(self, L: Factors, moves: Moves, mu: float) -> bool:
+        """Set the next ``factor`` after a step to L, and say if the bounds are worth computing."""
+        bounds, rising, self._level = self._bounds, self.factor > 1, self._level * self.factor
+        primal_loss = bounds.instance.penalty.b * moves.misfit / bounds.scale
+        dual_loss = DUAL_LOSS * mu * moves.primal
+        is_near = max(dual_loss, primal_loss * rising) < NEAR * bounds.tol
+        if self._is_low:
+            self._begin_cycle()
+        elif self.factor == 1 / PLUNGE:
+            if moves.dual > moves.primal or self._level < 1 / RANGE:
+                self.factor = self._pace
+        elif not rising:
+            self._is_low = dual_loss < self._aim or self._level < 1 / RANGE
+        elif primal_loss < self._aim or self._level > RANGE:
+            bounds.offer_primal(L)
+            self.factor = 1 / self._pace
+        due = self._is_low or (is_near and self._waited >= RESPITE)
+        self._waited = 1 if due else self._waited + 1
+        return due
+
+    def _begin_cycle(self) -> None:
+        if GOOD_CYCLE * self._bounds.gap > self._gap:
+            self._pace **= SLOWING
+        self.factor, self._aim, self._is_low = self._pace, self._next_aim(), False
+        self._gap = self._bounds.gap
+
+    def _next_aim(self) -> float:
+        aim, bounds = self._aim, self._bounds
+        return max(NEXT_AIM * min(aim, bounds.gap), min(LAST_AIM * bounds.tol, aim / 2))
