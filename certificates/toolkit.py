@@ -14,7 +14,7 @@ from .arithmetic.rounding import (
     row_norms,
     symmetric,
 )
-from .data.sources import BLOCK_CELLS, WIDEST_IN_RUNS, WORKERS, Source, dense
+from .data.sources import BLOCK_CELLS, WIDEST_IN_RUNS, WORKERS, Source, dense, runs_of, total_over
 from .data.sums import Product, Sums, Visitor
 from .data.validation import (
     Array,

@@ -1,9 +1,9 @@
 """Where blocks of rows come from. A source checks nothing and knows no units."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise, zip_longest
 from typing import Any, TypeAlias
 
@@ -47,9 +47,8 @@ class Source:
             stored = stored.data
         if not isinstance(stored, np.ndarray):  # a file may be readable only from start to end
             return fold_in_order(self.data, visit, height)
-        return fold_in_runs(
-            lambda run: fold_in_order(self.data, visit, height, run), self.shape[0], self._widest
-        )
+        runs = runs_of(self.shape[0], self._widest)
+        return total_over(partial(fold_in_order, self.data, visit, height), runs)
 
     def derive(self, function: BlockFunction, width: int) -> "Source":
         """A source of the same kind for ``function(block, rows)``, which has ``width`` columns."""
@@ -96,14 +95,16 @@ def dense(block: Any) -> Array:
     return np.asarray(block.toarray() if scipy.sparse.issparse(block) else block, dtype=np.float64)
 
 
-def fold_in_runs(fold: Callable[[range], Sums], n: int, p: int) -> Sums:
-    """Add up ``fold`` of a few runs of the rows, which depend on the shape alone."""
-    runs = min(n * p // RUN_CELLS, MOST_RUNS, n) if p <= WIDEST_IN_RUNS else 1
-    if runs < 2:
-        return fold(range(n))
-    runs = 2 ** (runs.bit_length() - 1)
-    ends = (n * i // runs for i in range(runs + 1))
-    return total_of(WORKERS.get()(fold, [range(*pair) for pair in pairwise(ends)]))
+def runs_of(n: int, p: int) -> list[range]:
+    """Split n rows into a few runs, by the shape alone."""
+    count = min(max(n * p // RUN_CELLS, 1), MOST_RUNS, n) if p <= WIDEST_IN_RUNS else 1
+    count = 2 ** (count.bit_length() - 1)
+    return [range(*ends) for ends in pairwise(n * i // count for i in range(count + 1))]
+
+
+def total_over(work: Callable[[Any], Sums], runs: Sequence[Any]) -> Sums:
+    """Add up ``work(run)`` in order, whoever does it."""
+    return work(runs[0]) if len(runs) == 1 else total_of(WORKERS.get()(work, runs))
 
 
 def total_of(parts: Iterable[Sums]) -> Sums:

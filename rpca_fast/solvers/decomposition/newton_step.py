@@ -9,16 +9,20 @@ direction and a column for every direction, and its cost grows with the rank.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from certificates.toolkit import BLOCK_CELLS, Array, Multiplier, symmetric
+from certificates.toolkit import Array, Multiplier, symmetric
 
+from .hessian import RIDGE, TINY, Hessian, Turned
 from .row_sample import Sample
 
 MOST_CG_STEPS, CG_ACCURACY = 30, (1e-4, 1e-2)  # of the squared residual: the gap, within these
-RIDGE, DUST, TINY, NARROWEST_BLOCK = 1e-12, 1e-15, 1e-300, 256
+DUST = 1e-15
+ALIKE = 8.0  # sizes within this factor share a block of the preconditioner
+SLACK = 1e-4  # keeps such a block positive definite, whatever single precision has lost
 
 
 class Step(NamedTuple):
@@ -54,31 +58,25 @@ def newton_step(
     pulled = gradient @ basis
     s, g = np.einsum("ij,ij->j", root, root), np.einsum("ij,ij->j", basis, pulled)
 
-    # The sample is stretched to the lengths that all rows have in each direction.
-    Y = basis.T @ sample.found.dual
-    Y *= np.sqrt(sample.weights)
-    lengths = np.einsum("ij,ij->i", Y, Y) + TINY
-    Y *= np.sqrt(np.maximum(1 - 2 * g, 0) / np.maximum(lengths, RIDGE * lengths.max()))[:, None]
-
     # A direction is free if its eigenvalue's own Newton step would end above zero.
-    D, ridge = 1 / (s[:, None] + t), RIDGE / (s.max() + t.max())
-    curvature = np.einsum("ij,ij,ij->i", Y, Y, D) + ridge
+    turned = Turned(sample, basis, s, np.maximum(1 - 2 * g, 0))
+    curvature = turned.curvature + (ridge := RIDGE / (s.max() + t.max()))
     ends = s - g / curvature
-    order, rank = np.argsort(ends <= 0, kind="stable"), int(np.sum(ends > 0))
-    basis, root, Y, D = basis[:, order], root[:, order], Y[order], D[order]
+    order, rank = np.lexsort([-s, ends <= 0]), int(np.sum(ends > 0))
+    basis, root = basis[:, order], root[:, order]
     start, gradient = root[:, :rank].T @ root, pulled[:, order[:rank]].T @ basis
     # Turning a free direction towards a held one lifts that at second order, which adds curvature.
     bend = np.outer(1 / ends[order[:rank]], np.maximum(-ends * curvature, 0)[order])
 
     low, dropped = W.is_floor(t), root * (np.arange(p) >= rank)
-    hessian = _Hessian(Y, D, ~low / (1 + damping), rank)
+    hessian = Hessian(turned, order, ~low / (1 + damping), rank)
     downhill = hessian.of_square(dropped) - gradient - bend * start
     if floor != W.floor:
-        downhill += (W.floor - floor) * _strip(Y[:, low], Y[:, low] * D[:, low], rank)
+        downhill += (W.floor - floor) * hessian.of_shift(low)
     change = _conjugate_gradients(
         lambda delta: hessian(delta) + (bend + ridge) * delta,
         downhill,
-        _strip(Y * Y, D, rank) + bend + ridge,
+        _preconditioner(hessian, hessian.diagonal + bend + ridge, s[order] + t.min()),
         np.clip(gap, *CG_ACCURACY),
     )
     dropped = dropped @ basis.T
@@ -87,21 +85,50 @@ def newton_step(
     return Step(W, basis, start + change, floor, min(float(slope), 0.0))
 
 
-def _strip(A: Array, B: Array, rank: int) -> Array:
-    """The first rows of sym(ABᵀ)."""
-    return (A[:rank] @ B.T + B[:rank] @ A.T) / 2
-
-
 def _multiplicity(rank: int, p: int) -> Array:
     """How many entries of the symmetric matrix each column of a strip stands for."""
     return np.where(np.arange(p) < rank, 1.0, 2.0)
 
 
+def _preconditioner(hessian: Hessian, diagonal: Array, sizes: Array) -> Callable[[Array], Array]:
+    """Solve with the Hessian's block for each column of the strip, down to the diagonal.
+
+    Rows near a kink are stiff, and couple the entries of a column. The stiffness of an entry comes
+    from the slighter of its two directions, so it goes to that one's column. Columns whose
+    directions have like ``sizes`` share their correlations, and so one Cholesky factor.
+    """
+    rank, p = diagonal.shape
+    kinds = np.where(np.arange(p) < rank, np.log(sizes / sizes.min()) // np.log(ALIKE), -1)
+    edges = [0, *(1 + np.flatnonzero(np.diff(kinds))), p] if rank else []
+    groups = [slice(*ends) for ends in pairwise(edges)]
+    scales, inverses = np.triu(diagonal**-0.5), []
+    for group, block in zip(groups, hessian.blocks(groups), strict=True):
+        whole = np.maximum(diagonal[: len(block), group.stop - 1], block.diagonal()) ** -0.5
+        block *= np.outer(whole, whole) / (1 + SLACK)
+        np.fill_diagonal(block, 1)
+        inverses.append(np.linalg.inv(np.linalg.cholesky(block)))
+    on_diagonal = np.where(np.eye(rank, p), 0.5**0.5, 1)
+
+    def solve(strip: Array) -> Array:
+        found = strip * scales * on_diagonal
+        for group, inverse in zip(groups, inverses, strict=True):
+            part = found[: len(inverse), group]
+            part[:] = inverse.T @ np.triu(inverse @ part, -group.start)
+        found *= scales / on_diagonal
+        found[:, :rank] += np.triu(found[:, :rank], 1).T
+        return found
+
+    return solve
+
+
 def _conjugate_gradients(
-    apply: Callable[[Array], Array], remainder: Array, diagonal: Array, accuracy: float
+    apply: Callable[[Array], Array],
+    remainder: Array,
+    solve: Callable[[Array], Array],
+    accuracy: float,
 ) -> Array:
     """Stop on the preconditioned residual, as SciPy's does not: the plain one has mixed units."""
-    found, search = np.zeros_like(remainder), remainder / diagonal
+    found, search = np.zeros_like(remainder), solve(remainder)
     weights = _multiplicity(*found.shape)
     enough = accuracy * (size := np.vdot(remainder * weights, search))
     for _ in range(MOST_CG_STEPS):
@@ -111,46 +138,6 @@ def _conjugate_gradients(
             break
         found += size / curvature * search
         remainder -= size / curvature * image
-        size, before = np.vdot(remainder * weights, remainder / diagonal), size
-        search = remainder / diagonal + size / before * search
+        size, before = np.vdot(remainder * weights, solved := solve(remainder)), size
+        search = solved + size / before * search
     return found
-
-
-class _Hessian:
-    """Δ ↦ sym Σ yyᵀΔ(D − share DyyᵀD/yᵀDy), with D = (W + tI)⁻¹, which is taken as diagonal.
-
-    The ``share`` is 1 for a row whose t follows W, and 0 for one whose t is fixed. A smaller share
-    makes the step more cautious, and at 0 it is that of reweighted least squares.
-    """
-
-    def __init__(self, Y: Array, D: Array, share: Array, rank: int) -> None:
-        # Single precision is enough for a search direction, in units that keep D at most 1.
-        self._unit, self._rank, self._blocks = D.max(), rank, []
-        for start in range(0, len(share), width := max(2 * BLOCK_CELLS // len(Y), NARROWEST_BLOCK)):
-            rows = slice(start, start + width)
-            y, d = Y[:, rows], D[:, rows] / self._unit
-            dy = d * y
-            dy *= np.sqrt(share[rows] / (np.einsum("ij,ij->j", dy, y) + TINY))
-            self._blocks.append(np.array([y, d, dy], np.float32))
-
-    def __call__(self, strip: Array) -> Array:
-        size, r = np.abs(strip).max(initial=TINY), self._rank
-        top = (strip / size).astype(np.float32)
-        return self._of(lambda Y: np.vstack([top @ Y, top[:, r:].T @ Y[:r]]), size)
-
-    def of_square(self, root: Array) -> Array:
-        """For Δ = rootᵀ root."""
-        size = np.abs(root).max(initial=TINY)
-        small = (root / size).astype(np.float32)
-        return self._of(lambda Y: small.T @ (small @ Y), size**2)
-
-    def _of(self, move: Callable[[Array], Array], size: float) -> Array:
-        total = np.zeros((self._rank, self._blocks[0].shape[1]))
-        for Y, D, DY in self._blocks:
-            moved = move(Y)
-            along = np.einsum("ij,ij->j", moved, DY)
-            moved *= D
-            moved -= DY * along
-            total += _strip(moved, Y, self._rank)
-        total[:, : self._rank] = symmetric(total[:, : self._rank])
-        return total * float(size * self._unit)

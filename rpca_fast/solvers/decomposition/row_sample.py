@@ -44,6 +44,7 @@ class Lottery(NamedTuple):
         return cls(share) if share == 1 or not curvature else cls(share / 2, share / 2 / curvature)
 
     def draw(self, X: Array, rows: slice, found: Split) -> Sample:
+        found = found._replace(along=found.along[:0])  # which no step needs
         if self.even == 1:
             return Sample(X, np.ones(len(X)), found)
         chance = np.minimum(self.even + self.per_curvature * found.squares / found.t, 1)
