@@ -9,6 +9,7 @@ import scipy.special
 
 from certificates.toolkit import Array, Rows, row_norms
 from rpca_fast.diagnostics import MAD_TO_SIGMA, NORMAL_QUANTILE, TINY, Subspace
+from rpca_fast.numerics.column_medians import median
 
 from .held_out import held_out
 from .rrcov import Lengths, measured, rule_for
@@ -124,8 +125,8 @@ def _weighed(rule: CalibratedSubspace, distances: Array, least: float) -> Calibr
 
 def _usual_range(distances: Array, least: float) -> tuple[float, float]:
     """That of 95% of Gaussian rows, whose distances to the power 2/3 are nearly normal."""
-    middle = float(np.median(roots := distances ** (2 / 3)))
-    reach = NORMAL_QUANTILE * MAD_TO_SIGMA * float(np.median(np.abs(roots - middle)))
+    middle = median(roots := distances ** (2 / 3))
+    reach = NORMAL_QUANTILE * MAD_TO_SIGMA * median(np.abs(roots - middle))
     low, high = max(middle - reach, 0.0) ** 1.5, max((middle + reach) ** 1.5, least)
     return low if high - low > least else 0.0, high
 

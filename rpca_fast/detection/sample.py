@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from certificates.toolkit import Array, Indices, Rows, Sums, dense, within
+from certificates.toolkit import PASS_BLOCK, Array, Indices, Rows, Sums, dense, within
 
 from .rrcov import Lengths
 from .standardizing import WIDEST_RANGE
@@ -44,7 +44,10 @@ def draw(rows: Rows, lengths: Lengths, at_least: int = 0, at_most: int = MOST_RO
         chosen = within(numbers, span.start, span.stop)
         return ([frame.apply(dense(block)[chosen])] if len(chosen) else [],)
 
-    Z = np.vstack(rows.source.fold(pick, rows.source.height())[0])
+    if rows.source.streamed:
+        Z = np.vstack(rows.source.fold(pick, rows.source.height(PASS_BLOCK))[0])
+    else:
+        Z = frame.apply(rows.source.data.take(numbers, axis=0))
     with np.errstate(over="ignore"):
         np.clip(np.divide(Z, lengths.typical, out=Z), -WIDEST_RANGE, WIDEST_RANGE, out=Z)
     return Sample(Z, size / n, lengths)

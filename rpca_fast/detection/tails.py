@@ -9,6 +9,7 @@ import scipy.special
 
 from certificates.toolkit import Array
 from rpca_fast.diagnostics import MAD_TO_SIGMA
+from rpca_fast.numerics.column_medians import median
 
 GROSS = 0.005  # a row that is less likely than this takes no part in the estimates
 APART = 1e-4  # and one that is less likely than this, not even in that of the skew
@@ -37,10 +38,10 @@ class FittedTail:
     @classmethod
     def log_normal(cls, values: Array, least: float) -> Self:
         """From the median and MAD of the logarithms, so that half of the values may be anything."""
-        median = max(float(np.median(values)), least)
-        logs = np.log((np.maximum(values, least) / median + SHIFT) / (1 + SHIFT))
-        skew = max(MAD_TO_SIGMA * float(np.median(np.abs(logs))), LEAST_SPREAD)
-        return cls(median, skew * (1 + SHIFT) * median, skew, math.inf)
+        middle = max(median(values), least)
+        logs = np.log((np.maximum(values, least) / middle + SHIFT) / (1 + SHIFT))
+        skew = max(MAD_TO_SIGMA * median(np.abs(logs)), LEAST_SPREAD)
+        return cls(middle, skew * (1 + SHIFT) * middle, skew, math.inf)
 
     @classmethod
     def of(cls, values: Array, least: float) -> Self:
@@ -55,8 +56,8 @@ class FittedTail:
         curves -= curves.mean(axis=1, keepdims=True)
         best = SKEWS[np.argmax(curves @ found / np.linalg.norm(curves, axis=1))]
         skew = usual + (best - usual) * len(values) / (len(values) + ROWS_TO_TELL_SKEW)
-        spread, median = np.polyfit(np.expm1(skew * normal) / skew, found, 1).tolist()
-        return cls(median, max(spread, LEAST_SPREAD * rough.median), float(skew), freedom)
+        spread, middle = np.polyfit(np.expm1(skew * normal) / skew, found, 1).tolist()
+        return cls(middle, max(spread, LEAST_SPREAD * rough.median), float(skew), freedom)
 
     def beyond(self, values: Array) -> Array:
         """The chance of a value at least as large as each."""

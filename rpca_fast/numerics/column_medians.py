@@ -22,11 +22,20 @@ def column_medians(source: Source) -> Array:
 
 def array_medians(values: Array) -> Array:
     """The same for an array."""
-    ordered = np.sort(values.T, axis=1)  # NaN go last
-    known = len(values) - np.isnan(ordered).sum(axis=1)
+    ordered = values.T.copy()
+    ordered.sort()  # NaN go last
+    known = np.full(len(ordered), len(values))
+    if np.isnan(ordered[:, -1:]).any():
+        known -= np.count_nonzero(np.isnan(ordered), axis=1)
     columns = np.arange(len(ordered))
     middle = ordered[columns, (known - 1) // 2] / 2 + ordered[columns, known // 2] / 2
     return np.where(known > 0, middle, 0.0)
+
+
+def median(values: Array) -> float:
+    """That of a vector with no NaN. Most of `numpy.median`'s time is spent around the selection."""
+    ordered, n = np.partition(values, len(values) // 2), len(values)
+    return float((ordered[: (n + 1) // 2].max() + ordered[n // 2]) / 2)
 
 
 def _by_brackets(source: Source) -> Array:

@@ -4,6 +4,8 @@ import numpy as np
 
 from certificates.toolkit import Array, Rows
 
+FIRST_ROWS = 256  # show most columns to be in use
+
 
 class RowSpace:
     """X = ``coordinates`` @ W for a W with orthonormal rows, by Householder QR.
@@ -52,3 +54,25 @@ class GramSpace:
         """Turn rows of features into rows of coordinates."""
         projected: Array = (A @ self._X.T) @ self._mixing.T
         return projected
+
+
+class UsedColumns:
+    """The same for tall data with columns of zeros, which no model puts anything in."""
+
+    def __init__(self, rows: Rows) -> None:
+        X, self._used = rows.array, rows.array[:FIRST_ROWS].any(axis=0)
+        self._used[~self._used] = X[:, ~self._used].any(axis=0)
+        self._used |= not self._used.any()
+        self.coordinates = self.project(X)
+
+    def lift(self, A: Array) -> Array:
+        """Put the columns of zeros back."""
+        if self._used.all():
+            return A
+        whole = np.zeros((len(A), len(self._used)))
+        whole[:, self._used] = A
+        return whole
+
+    def project(self, A: Array) -> Array:
+        """Leave them out."""
+        return A if self._used.all() else A.compress(self._used, axis=1)

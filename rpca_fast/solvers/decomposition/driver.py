@@ -8,7 +8,7 @@ import numpy as np
 
 from certificates import DecompositionSolution, MultiplierSolution
 from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
-from rpca_fast.numerics.row_space import RowSpace
+from rpca_fast.numerics.row_space import RowSpace, UsedColumns
 from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Monitor, generator
 
@@ -29,7 +29,8 @@ def decompose(
     rng, start = generator(random_state), monitor.warm(warm_start)
     if isinstance(start, MultiplierSolution):
         raise ValueError("warm_start is a solution for streamed data, but X is an array")
-    with cores_for(*(sorted(monitor.rows.shape)[::-1] if problem.penalty.entrywise else monitor.rows.shape)):
+    n, p = monitor.rows.shape
+    with cores_for(max(n, p), min(n, p)) if problem.penalty.entrywise else cores_for(n, p):
         candidate = _search(problem, monitor, rng, start)
         return monitor.finish(lambda: candidate)
 
@@ -108,7 +109,7 @@ class _Frame:
     """The way between the caller's data and the tall instance that the methods work on.
 
     Wide data is transposed for PCP, and taken into its row space where the model is invariant
-    under rotation and no entry is missing.
+    under rotation and no entry is missing. Tall data without gaps loses its columns of zeros.
     """
 
     def __init__(self, problem: Decomposition, rows: Rows) -> None:
@@ -118,7 +119,9 @@ class _Frame:
         penalty = penalty._replace(eta=min(eta / rows.unit, 2.0**200))
         self._given = Instance(rows.array, penalty, rows.observed)
         self._transposed = entrywise and rows.wide
-        self._space = RowSpace(rows) if penalty.rotates and rows.observed is None else None
+        self._space: RowSpace | UsedColumns | None = None
+        if rows.observed is None and (penalty.rotates or not rows.wide):
+            self._space = RowSpace(rows) if rows.wide else UsedColumns(rows)
 
         # No cell of a feasible Y is longer than 1 + a, so a larger b changes nothing but the scale.
         self.corruption_never_pays = b >= 1 + a

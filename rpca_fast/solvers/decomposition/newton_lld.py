@@ -104,7 +104,7 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         gap = Best(here, best.dual).gap
         step = newton_step(here.W, here.gram, seen, damping, _next_floor(here, seen, gap, tol), gap)
         W, accuracy = step.taken(length), min(ROUGHEST, 0.01 * max(gap**2, tol))
-        if not (is_all := lottery.even == 1):
+        if not (is_all := lottery.even == 1 and len(seen.X) == rows.shape[0]):
             moved = split(W, seen.X, gamma, ROUGHEST)
             lottery = Lottery.like(moved, seen.weights, share_of(*rows.shape, growth))
         there, drawn = _evaluate(rows, gamma, W, accuracy, lottery)

@@ -21,7 +21,7 @@ from .row_sample import Sample
 
 MOST_CG_STEPS, CG_ACCURACY = 30, (1e-4, 1e-2)  # of the squared residual: the gap, within these
 DUST = 1e-15
-ALIKE = 8.0  # sizes within this factor share a block of the preconditioner
+ALIKE = 30.0  # sizes within this factor share a block of the preconditioner
 SLACK = 1e-4  # keeps such a block positive definite, whatever single precision has lost
 
 
