@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from certificates.toolkit import PASS_BLOCK, Array, Indices, Rows, Sums, dense, within
+from certificates.toolkit import Array, Indices, Rows
+from rpca_fast.numerics.sampling import numbered
 
 from .rrcov import Lengths
 from .standardizing import WIDEST_RANGE
@@ -36,18 +37,10 @@ class Sample(NamedTuple):
 
 def draw(rows: Rows, lengths: Lengths, at_least: int = 0, at_most: int = MOST_ROWS) -> Sample:
     """One pass. Which rows are drawn depends on the shape alone, so every source gives the same."""
-    (n, p), frame = rows.shape, rows.frame
+    n, p = rows.shape
     size = min(max(min(max(SAMPLE_CELLS // p, FEWEST_ROWS), at_most), at_least), n)
     numbers = np.sort(np.random.default_rng(0).choice(n, size, replace=False, shuffle=False))
-
-    def pick(block: Any, span: slice) -> Sums:
-        chosen = within(numbers, span.start, span.stop)
-        return ([frame.apply(dense(block)[chosen])] if len(chosen) else [],)
-
-    if rows.source.streamed:
-        Z = np.vstack(rows.source.fold(pick, rows.source.height(PASS_BLOCK))[0])
-    else:
-        Z = frame.apply(rows.source.data.take(numbers, axis=0))
+    Z = numbered(rows, numbers)
     with np.errstate(over="ignore"):
         np.clip(np.divide(Z, lengths.typical, out=Z), -WIDEST_RANGE, WIDEST_RANGE, out=Z)
     return Sample(Z, size / n, lengths)

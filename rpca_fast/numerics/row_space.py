@@ -1,10 +1,13 @@
-"""Wide data in the n coordinates of its row space, where rotation-invariant models are small."""
+"""Data in the coordinates of its row space, where rotation-invariant models are smaller."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from certificates.toolkit import Array, Rows
+from certificates.toolkit import Array, Rows, row_norms
 
-FIRST_ROWS = 256  # show most columns to be in use
+SAMPLE_ROWS, FEWEST_ROWS = 3, 1000  # for each column, and in all: so many show most data to have full rank
+LOST_PIVOT = 1e-12  # a column is dependent if the others leave this share of its squared length
+WORTHWHILE = 0.9  # of the columns: with a higher rank, too little is saved
 
 
 class RowSpace:
@@ -27,6 +30,41 @@ class RowSpace:
     def project(self, A: Array) -> Array:
         """Turn rows of features into rows of coordinates."""
         return A if self._W is None else A @ self._W.T
+
+
+class Narrowed(RowSpace):
+    """Tall data less its columns of zeros or, if the model ``rotates``, all that are dependent.
+
+    Constant, repeated and one-hot columns are. The rows move by at most ``slack`` in all.
+    """
+
+    def __init__(self, rows: Rows, rotates: bool, slack: float) -> None:
+        X, (n, p) = rows.array, rows.shape
+        self._W, self.coordinates = None, X
+        span = _spanning_rows if rotates else _used_axes
+        W = span(X[:: (stride := max(n // max(SAMPLE_ROWS * p, FEWEST_ROWS), 1))])
+        if stride > 1 and len(W) <= WORTHWHILE * p:
+            W = span(X)
+        if 0 < len(W) <= WORTHWHILE * p:
+            coordinates = X @ W.T
+            if row_norms(coordinates @ W - X).sum() <= slack:
+                self._W, self.coordinates = W, coordinates
+
+
+def _used_axes(X: Array) -> Array:
+    axes: Array = np.eye(X.shape[1])[X.any(axis=0)]
+    return axes
+
+
+def _spanning_rows(X: Array) -> Array:
+    """Orthonormal ones, from a Cholesky factorisation with pivoting, which ends at the rank."""
+    gram = X.T @ X
+    lengths = np.sqrt(gram.diagonal()) + 2.0**-400
+    factor, pivots, rank, _ = lapack.dpstrf(gram / lengths / lengths[:, None], LOST_PIVOT)
+    if rank > WORTHWHILE * len(gram):
+        return np.eye(len(gram))
+    spanning = np.triu(factor[:rank])[:, np.argsort(pivots)] * lengths
+    return np.transpose(np.linalg.qr(spanning.T)[0])
 
 
 class GramSpace:
@@ -54,25 +92,3 @@ class GramSpace:
         """Turn rows of features into rows of coordinates."""
         projected: Array = (A @ self._X.T) @ self._mixing.T
         return projected
-
-
-class UsedColumns:
-    """The same for tall data with columns of zeros, which no model puts anything in."""
-
-    def __init__(self, rows: Rows) -> None:
-        X, self._used = rows.array, rows.array[:FIRST_ROWS].any(axis=0)
-        self._used[~self._used] = X[:, ~self._used].any(axis=0)
-        self._used |= not self._used.any()
-        self.coordinates = self.project(X)
-
-    def lift(self, A: Array) -> Array:
-        """Put the columns of zeros back."""
-        if self._used.all():
-            return A
-        whole = np.zeros((len(A), len(self._used)))
-        whole[:, self._used] = A
-        return whole
-
-    def project(self, A: Array) -> Array:
-        """Leave them out."""
-        return A if self._used.all() else A.compress(self._used, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from certificates import DecompositionSolution, MultiplierSolution
 from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
-from rpca_fast.numerics.row_space import RowSpace, UsedColumns
+from rpca_fast.numerics.row_space import Narrowed, RowSpace
 from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Monitor, generator
 
@@ -17,6 +17,8 @@ from .by_multiplier import tighten
 from .instance import Instance
 from .method_choice import starts_with_newton, steps_of
 from .thresholding import Factors, thin_svd
+
+NEGLIGIBLE = 1e-3  # of the gap that is allowed
 
 
 def decompose(
@@ -42,7 +44,7 @@ def _search(
     start: DecompositionSolution | None,
 ) -> DecompositionSolution:
     """Return the best point found. The working arrays are freed before the checker needs room."""
-    frame = _Frame(problem, monitor.rows)
+    frame = _Frame(problem, monitor.rows, monitor.tol)
     bounds = Bounds(frame.instance, monitor.tol)
     by_newton, warm = starts_with_newton(monitor.method, frame.instance), start is not None
     if bounds.upper and not by_newton:
@@ -109,19 +111,20 @@ class _Frame:
     """The way between the caller's data and the tall instance that the methods work on.
 
     Wide data is transposed for PCP, and taken into its row space where the model is invariant
-    under rotation and no entry is missing. Tall data without gaps loses its columns of zeros.
+    under rotation and no entry is missing. Tall data without gaps loses the columns that add nothing.
     """
 
-    def __init__(self, problem: Decomposition, rows: Rows) -> None:
+    def __init__(self, problem: Decomposition, rows: Rows, tol: float) -> None:
         self._problem, self._rows = problem, rows
         penalty = _simplest(problem.penalty, rows.shape[1])
         b, entrywise, a, eta, _ = penalty
         penalty = penalty._replace(eta=min(eta / rows.unit, 2.0**200))
         self._given = Instance(rows.array, penalty, rows.observed)
         self._transposed = entrywise and rows.wide
-        self._space: RowSpace | UsedColumns | None = None
+        self._space: RowSpace | None = None
         if rows.observed is None and (penalty.rotates or not rows.wide):
-            self._space = RowSpace(rows) if rows.wide else UsedColumns(rows)
+            slack = NEGLIGIBLE * tol * rows.sizes.frobenius
+            self._space = RowSpace(rows) if rows.wide else Narrowed(rows, penalty.rotates, slack)
 
         # No cell of a feasible Y is longer than 1 + a, so a larger b changes nothing but the scale.
         self.corruption_never_pays = b >= 1 + a

@@ -4,16 +4,15 @@ A row adds about ‖y‖²/t to the curvature, so a few rows near a kink can hol
 sample is therefore drawn in proportion to that, anew in each pass, and half evenly.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from certificates.toolkit import Array, Rows, Split
+from rpca_fast.numerics.sampling import GOLDEN, spread
 
 # This many rows for each column, or this share of them all; but few cells, if p allows.
 ROWS, SHARE, MOST_CELLS, FEWEST_ROWS = 50, 1 / 50, 2**20, 3
-GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however the rows are split
 
 
 class Sample(NamedTuple):
@@ -60,9 +59,8 @@ def share_of(n: int, p: int, growth: float = 1.0) -> float:
 
 def even_sample(rows: Rows) -> Array:
     """Rows that all had the same chance."""
-    if (share := share_of(*rows.shape)) == 1:
-        return rows.array
-    return np.vstack(rows.fold(lambda X, span: ([X[_winners(span, share)]],))[0])
+    share = share_of(*rows.shape)
+    return rows.array if share == 1 else spread(rows, round(share * rows.shape[0]))
 
 
 def _winners(rows: slice, chance: Any) -> Any:

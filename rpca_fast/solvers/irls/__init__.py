@@ -23,7 +23,9 @@ def solve(
                 frobenius.solve(monitor, Frame(monitor, exact=by_qr))
         return monitor.finish()
     frame = Frame(monitor, exact=False)
-    last = by_gram.iterate(monitor, frame, frame.projector(start), rng)
+    P = frame.projector(start)
+    P = by_gram.start_on_a_sample(monitor, frame, P, rng) if start is None else P
+    last = by_gram.iterate(monitor, frame, P, rng)
     if monitor.done or monitor.stop or (exact := Frame(monitor, exact=True)).rows.streamed:
         return monitor.finish(last)
     return monitor.finish(by_svd.iterate(monitor, exact, exact.projector(last())) or last)

@@ -19,6 +19,7 @@ from certificates.toolkit import (
     symmetric,
 )
 from rpca_fast.numerics.anderson import Anderson
+from rpca_fast.numerics.sampling import spread
 from rpca_fast.numerics.sparse_pass import (
     Block,
     dense_parts,
@@ -32,6 +33,9 @@ from .leading import DENSE_COLUMNS, Minimiser
 from .spectrum import Frame
 
 FIRST_SMOOTHING = 1e-4  # of the mean row length
+ROWS_PER_COLUMN, FEWEST_ROWS = 20, 1000  # of a sample to start on,
+SMALL_SAMPLE, MOST_CELLS = 1 / 5, 2**20  # if that is at most this share of the rows, and so large
+MOST_SAMPLE_STEPS, SAMPLE_DESCENT = 20, 0.01  # the last is one that lowers the objective by less
 EXPLICIT_CELLS = 2**16  # a dual this small is handed over as an array
 
 
@@ -62,8 +66,8 @@ def iterate(
         promising = monitor.gap_is_small(lower, upper, frame.size)
         if promising and best and (monitor.accepts(best()) or not rows.streamed):
             break
-        if gap < halved / 2:
-            halved, halved_at = gap, monitor.n_iter
+        if (width := abs(upper - lower)) < halved / 2:  # a lower bound below 0 can improve too
+            halved, halved_at = width, monitor.n_iter
         elif monitor.n_iter > halved_at + patience:
             break
         # A large δ keeps the dual accurate, so it shrinks only when it is what holds the gap open.
@@ -72,6 +76,27 @@ def iterate(
         if smoothing_cost > 0.4 * max(gap * scale, allowed):
             delta = max(delta * 0.3 * allowed / smoothing_cost, allowed / n)
     return best or partial(_candidate, frame, P, delta)
+
+
+def start_on_a_sample(
+    monitor: Monitor[SubspaceSolution], frame: Frame, P: Projector, rng: np.random.Generator
+) -> Projector:
+    """Take the first steps on a few rows that stand for all, if there are many."""
+    (n, p), terms = frame.rows.shape, frame.terms
+    if (count := max(ROWS_PER_COLUMN * p, FEWEST_ROWS)) > min(SMALL_SAMPLE * n, MOST_CELLS / p):
+        return P
+    sample = Rows(spread(frame.rows, count) * (n / count))
+    if sample.unit != 1 or not sample.sizes.frobenius:
+        return P
+    delta, minimise = FIRST_SMOOTHING * sample.sizes.row_sum / count, Minimiser(terms, P.basis, rng)
+    last = math.inf
+    for _ in range(MOST_SAMPLE_STEPS):
+        _, smoothed, _, C = _weigh(sample, P, delta)
+        height, P = smoothed + terms.alpha * float(P.values.sum()), minimise(C)
+        if height > (1 - SAMPLE_DESCENT) * last or monitor.is_late():
+            break
+        last = height
+    return P
 
 
 class _Extrapolation:
