@@ -30,6 +30,7 @@ from .arithmetic.rounding import (
     largest,
     row_norms,
 )
+from .data.sums import Peak, Sums
 from .data.validation import Array
 from .rows import Rows
 from .solution import (
@@ -252,26 +253,36 @@ def _upper_bound(
     """Bound the objective of a feasible point next to L = AV and the stated corruption."""
     (n, p), r = rows.shape, len(V)
     b, entrywise, a, eta, cap = penalty
-    residual = A @ V
-    row_sum = float(row_norms(residual).sum()) if a else 0.0
-    np.subtract(rows.array, residual, out=residual)
-    if rows.observed is not None:
-        residual *= rows.observed
+    dust = 64 * UNIT_ROUNDOFF * rows.sizes.frobenius / math.sqrt(n * p if entrywise else n)
+    C, observed = np.empty((n, p)), rows.observed
+
+    def split(X: Array, span: slice) -> tuple[float, Array, Array, float]:
+        """‖L‖₂,₁; X − L; and what the stated corruption leaves, where observed and in squares."""
+        residual = A[span] @ V
+        row_sum = float(row_norms(residual).sum()) if a else 0.0
+        np.subtract(X, residual, out=residual)
+        if observed is not None:
+            residual *= observed[span]
+        noise = residual - (stated[span] if rows.unit == 1 else stated[span] / rows.unit)
+        left = _squares(noise)
+        return row_sum, residual, noise if observed is None else noise * observed[span], left
 
     # The corruption takes up all of the residual that the noise may not.
-    C = residual - (stated if rows.unit == 1 else stated / rows.unit)
-    infeasibility = largest(frobenius(C) - eta, 0) / gap_scale(rows.sizes.frobenius, 0)
-    if rows.observed is not None:
-        C *= rows.observed
-    noise = frobenius(C)
-    if eta and noise < math.inf:
-        C *= -min(1.0, eta / noise) if noise else 0.0
-        C += residual
-    else:
-        C[:] = residual
-    dust = 64 * UNIT_ROUNDOFF * rows.sizes.frobenius / math.sqrt(n * p if entrywise else n)
-    C[penalty.cell_norms(C) <= dust] = 0.0  # or a large b would magnify mere rounding
-    cell_sum = float(penalty.costs(C).sum(axis=-1).sum())
+    noise = (
+        math.sqrt(rows.fold_array(lambda *block: (_squares(split(*block)[2]),))[0]) if eta else 0
+    )
+    allowed = min(1.0, eta / noise) if 0 < noise < math.inf else 0.0
+
+    def sums(X: Array, span: slice) -> Sums:
+        row_sum, residual, noise, left = split(X, span)
+        block = C[span]
+        block[:] = residual - allowed * noise if allowed else residual
+        block[penalty.cell_norms(block) <= dust] = 0.0  # or a large b would magnify mere rounding
+        cell_sum = float(penalty.costs(block).sum(axis=-1).sum())
+        return row_sum, cell_sum, left, _squares(residual), _squares(residual - block)
+
+    row_sum, cell_sum, left, residual, unexplained = rows.fold_array(sums)
+    infeasibility = largest(math.sqrt(left) - eta, 0) / gap_scale(rows.sizes.frobenius, 0)
 
     # ‖AV‖_* ≤ Σ‖aⱼ‖‖vⱼ‖ for any factors, with equality for an SVD.
     # Each norm is padded on its own, since a vanishing one may meet a huge partner.
@@ -279,16 +290,15 @@ def _upper_bound(
     padded = float((lengths[0] + LOST_SQUARES) @ (lengths[1] + LOST_SQUARES))
     nuclear_above = arithmetic.above(padded, n + p + r)
     product_error = arithmetic.error(r) * nuclear_above  # bounds ‖AV − fl(AV)‖_F
-    misfit = product_error + arithmetic.error(1) * arithmetic.norm(residual)
-    residual -= C
-    misfit = arithmetic.above(misfit + arithmetic.norm(residual))
+    misfit = product_error + arithmetic.error(1) * arithmetic.above(math.sqrt(residual), n + p)
+    misfit = arithmetic.above(misfit + arithmetic.above(math.sqrt(unexplained), n + p))
 
     # What is still beyond η goes into C or into L, whichever is cheaper.
     into_C = min(b * math.sqrt(n * p if entrywise else n), cap * math.sqrt(n * p))
     into_L = math.sqrt(min(n, p)) + a * math.sqrt(n)
     leftover = min(into_C, into_L) * largest(misfit - eta, 0) + a * math.sqrt(n) * product_error
-    split = 4 * penalty.capped  # roundings: the part beyond the level, its price (2), the sum
-    cells = a * arithmetic.above(row_sum, n + p) + b * arithmetic.above(cell_sum, n + p + split)
+    priced = 4 * penalty.capped  # roundings: the part beyond the level, its price (2), the sum
+    cells = a * arithmetic.above(row_sum, n + p) + b * arithmetic.above(cell_sum, n + p + priced)
     upper = nuclear_above + cells + leftover
     low_rank_cost = float(lengths[0] @ lengths[1]) + a * row_sum
     corruption_cost = b * cell_sum
@@ -303,37 +313,49 @@ def _upper_bound(
 
 
 def _lower_bound(
-    rows: Rows, penalty: Penalty, Y: Array, Z: Array | None, arithmetic: Arithmetic
+    rows: Rows, penalty: Penalty, given: Array, given_Z: Array | None, arithmetic: Arithmetic
 ) -> _Dual:
     """Clip the cells of Y and the rows of Y − Z, then shrink both until ‖Z‖₂ ≤ 1."""
     n, p = rows.shape
     b, _, a, eta, _ = penalty
-    cell_norm = float(penalty.cell_norms(Y).max())
-    entry = float(np.abs(Y).max()) if penalty.capped else 0.0
-    if rows.observed is not None:
-        on_gaps = np.abs(Y[~rows.observed]).max()  # where only zero is feasible
-        cell_norm = largest(cell_norm, b + on_gaps) if on_gaps else cell_norm
-        Y = Y * rows.observed
-    given, Y = Y, penalty.clip(Y)
-    overshoot = arithmetic.above(float(penalty.cell_norms(Y).max()), p) / b
-    row_excess = z_error = 0.0
-    if a and Z is not None:
-        D = given - Z
-        row_excess = largest(row_norms(D).max() - a, 0)
-        D = clip_rows(D, a)
-        overshoot = largest(overshoot, arithmetic.above(row_norms(D).max(), p) / a)
-        Z = np.subtract(Y, D, out=D)
+    Y, observed = np.empty((n, p)), rows.observed
+    Z = Y if not a or given_Z is None else np.empty((n, p))
+
+    def sums(X: Array, span: slice) -> Sums:
+        block = np.asarray(given[span], np.float64)
+        cell_norm = float(penalty.cell_norms(block).max())
+        entry = float(np.abs(block).max()) if penalty.capped else 0.0
+        if observed is not None:
+            on_gaps = np.abs(block[~observed[span]]).max(initial=0)  # where only zero is feasible
+            cell_norm = largest(cell_norm, b + on_gaps) if on_gaps else cell_norm
+            block = block * observed[span]
+        Y[span] = penalty.clip(block)
+        longest = [cell_norm, entry, penalty.cell_norms(Y[span]).max(), 0.0, 0.0]
+        if Z is not Y and given_Z is not None:
+            D = clip_rows(apart := block - given_Z[span], a)
+            longest[3:] = row_norms(apart).max(), row_norms(D).max()
+            np.subtract(Y[span], D, out=Z[span])
+        inner = float(np.einsum("ij,ij->i", Y[span], X).sum())
+        return inner, _squares(Y[span]), *map(Peak, longest)
+
+    inner, squares, cell_norm, entry, clipped, apart, clipped_apart = rows.fold_array(sums)
+    overshoot, row_excess, z_error = arithmetic.above(clipped, p) / b, 0.0, 0.0
+    if Z is not Y:
+        row_excess = largest(apart - a, 0)
+        overshoot = largest(overshoot, arithmetic.above(clipped_apart, p) / a)
         z_error = arithmetic.error(1) * arithmetic.norm(Z)
-    else:
-        Z = Y
     spectral_norm = arithmetic.spectral_norm(Z) + z_error
     shrink = arithmetic.above(largest(1, overshoot, spectral_norm))
 
-    norm = arithmetic.norm(Y)
+    norm = arithmetic.above(math.sqrt(squares), n + p)
     data_norm = arithmetic.above(rows.sizes.frobenius, n + p)
     loss = arithmetic.above((arithmetic.error(n + p) * data_norm + eta) * norm)
-    value = float(np.einsum("ij,ij->i", Y, rows.array).sum()) - loss
-    lower = arithmetic.below(value / shrink)
+    lower = arithmetic.below((inner - loss) / shrink)
     for dual in (Y,) if Z is Y else (Y, Z):
         dual /= shrink if lower > 0 else math.inf  # Y = 0 does better
-    return _Dual(lower, spectral_norm, cell_norm, entry, row_excess, Y, Z)
+    return _Dual(lower, spectral_norm, float(cell_norm), float(entry), row_excess, Y, Z)
+
+
+def _squares(A: Array) -> float:
+    """‖A‖_F², by rows."""
+    return float(np.einsum("ij,ij->i", A, A).sum())

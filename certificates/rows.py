@@ -19,6 +19,7 @@ from .data.validation import Array, in_order, require_finite
 SAFE_NORMS = 2.0**-64, 2.0**64
 WIDEST_STREAM = 10_000  # a streamed pass adds up p × p matrices
 LARGEST_BLOCK = 2**22  # cells; below it, a block is at least as high as a panel of such a matrix
+FEWEST_BLOCKS = 16  # with more rows than fill so many, a block is as high as that whole matrix
 PASS_BLOCK = 2**17  # cells; with fewer, threads would queue for the interpreter between short calls
 EXPONENT_BIAS = 1075  # makes the binary exponent of every positive float positive
 
@@ -91,7 +92,8 @@ class Rows:
         # A small, wide source is read whole, to be solved in its row space like any wide array.
         self.streamed = self.source.streamed and (p <= n or 8 * n * p > sources.SMALL_BYTES)
         self.wide = p > n and not self.streamed
-        self._height = max(self.source.height(PASS_BLOCK), min(p, PANEL, LARGEST_BLOCK // p))
+        lowest = min(p, max(PANEL, n // FEWEST_BLOCKS), LARGEST_BLOCK // p)
+        self._height = max(self.source.height(PASS_BLOCK), lowest)
 
     @classmethod
     def of(cls, X: Any, *, missing: bool = False) -> "Rows":
@@ -136,6 +138,10 @@ class Rows:
         only, never this object.
         """
         return self._surveyed[0].fold(visit, self._height)
+
+    def fold_array(self, visit: Visitor) -> Sums:
+        """`fold` over `array`, in this process: ``visit`` may write to its rows of other arrays."""
+        return Source(self.array).fold(visit, self._height)
 
     @cached_property
     def array(self) -> Array:

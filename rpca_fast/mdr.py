@@ -10,8 +10,8 @@ from certificates.toolkit import TRIALS, Array, Rows, Sums, choice, complete, co
 
 from .numerics.row_space import GramSpace, RowSpace
 from .numerics.sparse_pass import Block, linear_pass
-from .solvers.burer_monteiro import Complement, relax
 from .numerics.threads import cores_for
+from .solvers.burer_monteiro import Complement, relax
 from .solvers.monitor import Callback, Monitor, generator
 
 METHODS = "auto", "burer-monteiro"

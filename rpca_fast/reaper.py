@@ -5,8 +5,8 @@ from typing import Any
 from certificates import REAPER, RREAPER, SubspaceSolution
 from certificates.toolkit import SubspaceProblem, choice
 
-from .solvers import irls, primal_dual
 from .numerics.threads import cores_for
+from .solvers import irls, primal_dual
 from .solvers.monitor import Callback, Monitor, generator
 
 METHODS = "auto", "irls", "primal-dual"

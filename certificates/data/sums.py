@@ -29,8 +29,8 @@ class Product:
     B: Array
 
     def add_to(self, total: Array | None) -> Array:
-        """Of a large AᵀA, only the lower triangle is added."""
-        if self.A.shape[1] <= PANEL:  # unlike @, dot lets other threads run if the result is small
+        """Of a large AᵀA from few rows, only the lower triangle is added."""
+        if self._is_whole:  # unlike @, dot lets other threads run even if the result is small
             product: Array = np.dot(self.A.T, self.B)
             return product if total is None else np.add(total, product, out=total)
         total = np.zeros((self.A.shape[1], self.B.shape[1])) if total is None else total
@@ -41,5 +41,10 @@ class Product:
 
     @property
     def is_triangular(self) -> bool:
-        """Whether the sum still needs its upper triangle."""
+        """Whether the sum may still need its upper triangle."""
         return self.A is self.B and self.A.shape[1] > PANEL
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether the product is small, or at most twice the size of a factor."""
+        return bool(self.A.shape[1] <= max(PANEL, 2 * len(self.A)))

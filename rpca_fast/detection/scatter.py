@@ -53,7 +53,11 @@ def robust_ellipsoid(T: Array, least: float) -> Ellipsoid:
     distances = row_norms(U)
     if n >= ROWS_PER_DIMENSION * k:
         size = max(SEARCHED, SEARCHED_PER_DIMENSION * k)
-        some = U if n <= size else U.T.take(np.random.default_rng(0).choice(n, size, replace=False), 1).T
+        some = (
+            U
+            if n <= size
+            else U.T.take(np.random.default_rng(0).choice(n, size, replace=False), 1).T
+        )
         found = (_concentrated(some, start) for start in _starts(some))
         distances = min(found, key=lambda each: each.log_volume).distances(U)
     usual, limit = np.sqrt(scipy.special.chdtri(k, [0.5, 1 - LEVEL]))

@@ -5,8 +5,12 @@ from scipy.linalg import lapack
 
 from certificates.toolkit import Array, Rows, row_norms
 
-SAMPLE_ROWS, FEWEST_ROWS = 3, 1000  # for each column, and in all: so many show most data to have full rank
+SAMPLE_ROWS, FEWEST_ROWS = (
+    3,
+    1000,
+)  # for each column, and in all: so many show most data to have full rank
 LOST_PIVOT = 1e-12  # a column is dependent if the others leave this share of its squared length
+LEAST_WORK = 1e6  # in a Gram product: below it, the search would cost more than it saves
 WORTHWHILE = 0.9  # of the columns: with a higher rank, too little is saved
 
 
@@ -41,6 +45,8 @@ class Narrowed(RowSpace):
     def __init__(self, rows: Rows, rotates: bool, slack: float) -> None:
         X, (n, p) = rows.array, rows.shape
         self._W, self.coordinates = None, X
+        if n * p * p < LEAST_WORK:
+            return
         span = _spanning_rows if rotates else _used_axes
         W = span(X[:: (stride := max(n // max(SAMPLE_ROWS * p, FEWEST_ROWS), 1))])
         if stride > 1 and len(W) <= WORTHWHILE * p:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from certificates.toolkit import PASS_BLOCK, WIDEST_IN_RUNS, WORKERS
+from certificates.toolkit import PASS_BLOCK, WIDEST_IN_RUNS, WORKERS, runs_of
 
 # Below this much work in a Gram product, or with blocks this narrow, waking a second BLAS thread
 # costs more than it saves.
@@ -33,9 +33,9 @@ def cores_for(n: int, p: int, *, in_passes: bool = True) -> Iterator[None]:
     """
     with ExitStack() as stack:
         if p <= (WIDEST_IN_RUNS if in_passes else NARROW) or n * p * min(n, p) < THREADED_WORK:
-            allowed = max((blas.num_threads for blas in _controller().lib_controllers), default=1)
+            helpers = min(_allowed(), MOST_WORKERS, len(runs_of(n, p))) - 1
             stack.enter_context(one_thread())
-            if helpers := min(allowed, MOST_WORKERS) - 1:
+            if helpers:
                 pool = stack.enter_context(ThreadPoolExecutor(helpers))
                 stack.callback(WORKERS.reset, WORKERS.set(partial(_shared, pool, helpers)))
         yield
@@ -44,7 +44,7 @@ def cores_for(n: int, p: int, *, in_passes: bool = True) -> Iterator[None]:
 def _shared(
     pool: ThreadPoolExecutor, helpers: int, work: Callable[[Any], Any], parts: Sequence[Any]
 ) -> Iterator[Any]:
-    """`map`, in which this thread takes a part too, since waking another costs a short part's time."""
+    """`map`, in which this thread works too: to wake another takes as long as a short part."""
     for first in range(0, len(parts), 1 + helpers):
         others = [pool.submit(work, part) for part in parts[first + 1 : first + 1 + helpers]]
         yield work(parts[first])
@@ -66,6 +66,11 @@ def one_thread() -> Iterator[None]:
             _holders -= 1
             if not _holders:
                 _limit.close()
+
+
+def _allowed() -> int:
+    """Some packages bring a BLAS of their own that has no threads."""
+    return int(max((blas.num_threads for blas in _controller().lib_controllers), default=1))
 
 
 @cache

@@ -60,10 +60,13 @@ class _State:
         def visit(rows: slice) -> Sums:
             if right is not None:
                 np.matmul(A[rows], right.scores, out=L.scores[rows])
-            sums = shrink(instance, rows, L.dense(rows), self.mu, factor, self._V[rows], block := A[rows])
+            sums = shrink(
+                instance, rows, L.dense(rows), self.mu, factor, self._V[rows], block := A[rows]
+            )
             return (sums, Product(block, block)) if p <= WIDEST_IN_RUNS else (sums,)
 
-        (moves, dual_moves, misfit), *gram = instance.fold(visit)
+        sums, *gram = instance.fold(visit)
+        moves, dual_moves, misfit = sums.tolist()
         self.mu, self._gram, self._is_spent = self.mu * factor, gram[0] if gram else None, False
         primal, dual = math.sqrt(max(moves - dual_moves, 0)), math.sqrt(dual_moves)
         return L, Moves(primal, dual, misfit)

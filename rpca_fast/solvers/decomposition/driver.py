@@ -111,7 +111,7 @@ class _Frame:
     """The way between the caller's data and the tall instance that the methods work on.
 
     Wide data is transposed for PCP, and taken into its row space where the model is invariant
-    under rotation and no entry is missing. Tall data without gaps loses the columns that add nothing.
+    under rotation and no entry is missing. Tall data without gaps loses its idle columns.
     """
 
     def __init__(self, problem: Decomposition, rows: Rows, tol: float) -> None:
@@ -158,13 +158,14 @@ class _Frame:
         U, s, Vt = L
         if self.corruption_never_pays and not self.instance.is_plain:
             # What corruption is left costs less as a part of L.
-            U, s, Vt = svd(U * s @ Vt + self.instance.corruption(U * s @ Vt))
+            U, s, Vt = svd(U * s @ Vt + self.instance.corruption(Factors(U * s, Vt, 0.0)))
         if self.corruption_never_pays:
             r = np.count_nonzero(s > 8 * UNIT_ROUNDOFF * s.max(initial=0))
             U, s, Vt = U[:, :r], s[:r], Vt[:r]
         U, Vt = (Vt.T, U.T) if self._transposed else (U, self._out(Vt))
-        corruption = self._given.corruption(U @ (s[:, None] * Vt))
-        corruption *= self._rows.unit
+        corruption = self._given.corruption(Factors(U, s[:, None] * Vt, 0.0))
+        if self._rows.unit != 1:
+            corruption *= self._rows.unit
         return DecompositionSolution(
             problem=self._problem,
             left=U,

@@ -46,7 +46,7 @@ class Turned:
 
 
 class Hessian:
-    """Δ ↦ the first ``rank`` rows of sym Σ yyᵀΔ(D − share DyyᵀD/yᵀDy), with directions in ``order``.
+    """Δ ↦ the first ``rank`` rows of sym Σ yyᵀΔ(D − share DyyᵀD/yᵀDy), in the given ``order``.
 
     The ``share`` is 1 for a row whose t follows W, and 0 for one whose t is fixed. A smaller share
     makes the step more cautious, and at 0 it is that of reweighted least squares.
@@ -96,7 +96,7 @@ class Hessian:
         def visit(run: list[Any]) -> Sums:
             def block(end: int) -> Array:
                 parts = (Y[: min(end, self._rank)] * np.sqrt(D[end - 1]) for _, Y, D, _ in run)
-                return sum(np.dot(Z, Z.T).astype(np.float64) for Z in parts)
+                return np.asarray(sum(np.dot(Z, Z.T).astype(np.float64) for Z in parts))
 
             return tuple(block(group.stop) for group in groups)
 
@@ -123,7 +123,7 @@ class Hessian:
     def _strip(self, A: Array, B: Array) -> Array:
         """The first rows of sym(ABᵀ)."""
         if 2 * (r := self._rank) < self._p:
-            return (np.dot(A[:r], B.T) + np.dot(B[:r], A.T)) / 2
+            return np.asarray(np.dot(A[:r], B.T) + np.dot(B[:r], A.T)) / 2
         return symmetric(np.dot(A, B.T))[:r]
 
 

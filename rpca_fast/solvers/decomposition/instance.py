@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from certificates.toolkit import BLOCK_CELLS, PASS_BLOCK, Array, Penalty, Source, Sums, clip_levels, frobenius, row_norms
+from certificates.toolkit import (
+    BLOCK_CELLS,
+    PASS_BLOCK,
+    Array,
+    Penalty,
+    Source,
+    Sums,
+    clip_levels,
+    frobenius,
+    row_norms,
+)
 
 from .thresholding import Factors
 
@@ -50,7 +60,9 @@ class Instance:
     def fold(self, visit: Callable[[slice], Sums]) -> Sums:
         """Add up ``visit(rows)`` over blocks of rows, which several threads may share."""
         source = Source(self.X)
-        return source.fold(lambda _, rows: visit(rows), max(source.height(PASS_BLOCK), LOWEST_BLOCK))
+        return source.fold(
+            lambda _, rows: visit(rows), max(source.height(PASS_BLOCK), LOWEST_BLOCK)
+        )
 
     def cells(self, A: Array) -> Array:
         """The size of each cell, in a shape that broadcasts against ``A``."""
@@ -114,9 +126,15 @@ class Instance:
 
         return float(brentq(excess, 0.0, 1.0, xtol=1e-300, disp=False)) if excess(0.0) > 0 else 0.0
 
-    def corruption(self, L: Array) -> Array:
-        """Overwrite L with the cheapest corruption that goes with it."""
-        residual = self.residual(L, out=L)
+    def corruption(self, L: Factors) -> Array:
+        """The cheapest one that goes with L."""
+        residual = np.empty(self.X.shape)
+
+        def fill(rows: slice) -> Sums:
+            self.residual(L.dense(rows), rows, out=residual[rows])
+            return ()
+
+        self.fold(fill)
         if self.penalty.eta:
             sizes = self.cells(residual)
             if level := self.noise_level(sizes):

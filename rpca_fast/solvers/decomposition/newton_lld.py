@@ -22,8 +22,8 @@ from certificates.toolkit import Array, Multiplier, Product, Rows, Split, Sums, 
 
 from .instance import middle
 from .newton_step import newton_step
-from .row_sample import Lottery, Sample, even_sample, share_of
 from .row_duals import split
+from .row_sample import Lottery, Sample, even_sample, share_of
 from .thresholding import gram_svd
 
 SMALL_SAMPLE, SAMPLE_GAP = 1 / 4, 0.03  # a sample of under this share is first solved this far

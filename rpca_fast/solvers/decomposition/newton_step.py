@@ -9,7 +9,6 @@ direction and a column for every direction, and its cost grows with the rank.
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +16,12 @@ import numpy as np
 from certificates.toolkit import Array, Multiplier, symmetric
 
 from .hessian import RIDGE, TINY, Hessian, Turned
+from .preconditioner import by_columns
 from .row_sample import Sample
 
 MOST_CG_STEPS, CG_ACCURACY = 30, (1e-4, 1e-2)  # of the squared residual: the gap, within these
 DUST = 1e-15
-ALIKE = 30.0  # sizes within this factor share a block of the preconditioner
-SLACK = 1e-4  # keeps such a block positive definite, whatever single precision has lost
+SLIGHT = 1e-3  # a term of the right side that is below this share of it is left out
 
 
 class Step(NamedTuple):
@@ -38,7 +37,8 @@ class Step(NamedTuple):
         """W after that share of the step, projected on the cone."""
         (s, axes, _), free = self.W, self.basis[:, : len(self.end)]
         half = self.basis @ (self.end * _multiplicity(*self.end.shape)).T
-        span = np.linalg.qr(np.hstack([free, half, axes.T] if length < 1 else [free, half]))[0]
+        span = np.hstack([free, half, axes.T] if length < 1 else [free, half])
+        span = np.linalg.qr(span)[0] if span.shape[1] < len(span) else self.basis
         start = (span.T @ axes.T * s) @ (axes @ span)
         end = symmetric((span.T @ free) @ (half.T @ span))
         values, turn = np.linalg.eigh((1 - length) * start + length * end)
@@ -70,14 +70,19 @@ def newton_step(
 
     low, dropped = W.is_floor(t), root * (np.arange(p) >= rank)
     hessian = Hessian(turned, order, ~low / (1 + damping), rank)
-    downhill = hessian.of_square(dropped) - gradient - bend * start
+    downhill = -gradient - bend * start
+    if np.vdot(dropped, dropped) * turned.curvature.max() > SLIGHT * np.abs(downhill).max(
+        initial=0
+    ):
+        downhill += hessian.of_square(dropped)
     if floor != W.floor:
         downhill += (W.floor - floor) * hessian.of_shift(low)
+    diagonal = hessian.diagonal + bend + ridge
     change = _conjugate_gradients(
         lambda delta: hessian(delta) + (bend + ridge) * delta,
         downhill,
-        _preconditioner(hessian, hessian.diagonal + bend + ridge, s[order] + t.min()),
-        np.clip(gap, *CG_ACCURACY),
+        by_columns(hessian, diagonal, s[order] + t.min()) if low.any() else lambda R: R / diagonal,
+        min(max(gap, CG_ACCURACY[0]), CG_ACCURACY[1]),
     )
     dropped = dropped @ basis.T
     slope = np.vdot(gradient * _multiplicity(rank, p), change)
@@ -88,37 +93,6 @@ def newton_step(
 def _multiplicity(rank: int, p: int) -> Array:
     """How many entries of the symmetric matrix each column of a strip stands for."""
     return np.where(np.arange(p) < rank, 1.0, 2.0)
-
-
-def _preconditioner(hessian: Hessian, diagonal: Array, sizes: Array) -> Callable[[Array], Array]:
-    """Solve with the Hessian's block for each column of the strip, down to the diagonal.
-
-    Rows near a kink are stiff, and couple the entries of a column. The stiffness of an entry comes
-    from the slighter of its two directions, so it goes to that one's column. Columns whose
-    directions have like ``sizes`` share their correlations, and so one Cholesky factor.
-    """
-    rank, p = diagonal.shape
-    kinds = np.where(np.arange(p) < rank, np.log(sizes / sizes.min()) // np.log(ALIKE), -1)
-    edges = [0, *(1 + np.flatnonzero(np.diff(kinds))), p] if rank else []
-    groups = [slice(*ends) for ends in pairwise(edges)]
-    scales, inverses = np.triu(diagonal**-0.5), []
-    for group, block in zip(groups, hessian.blocks(groups), strict=True):
-        whole = np.maximum(diagonal[: len(block), group.stop - 1], block.diagonal()) ** -0.5
-        block *= np.outer(whole, whole) / (1 + SLACK)
-        np.fill_diagonal(block, 1)
-        inverses.append(np.linalg.inv(np.linalg.cholesky(block)))
-    on_diagonal = np.where(np.eye(rank, p), 0.5**0.5, 1)
-
-    def solve(strip: Array) -> Array:
-        found = strip * scales * on_diagonal
-        for group, inverse in zip(groups, inverses, strict=True):
-            part = found[: len(inverse), group]
-            part[:] = inverse.T @ np.triu(inverse @ part, -group.start)
-        found *= scales / on_diagonal
-        found[:, :rank] += np.triu(found[:, :rank], 1).T
-        return found
-
-    return solve
 
 
 def _conjugate_gradients(

@@ -24,6 +24,8 @@ class Sample(NamedTuple):
 
     @classmethod
     def joined(cls, pieces: list["Sample"]) -> "Sample":
+        if len(pieces) == 1:
+            return pieces[0]
         X, weights, found = zip(*pieces, strict=True)
         return cls(
             np.vstack(X), np.hstack(weights), Split(*map(np.hstack, zip(*found, strict=True)))

@@ -55,7 +55,9 @@ class Thresholder:
         s, V, AV = self._partial(A, threshold, error) or self._dense(A, threshold, error)
         L = self._shrunk(s, V, threshold, error)
         r = len(L.components)
-        return L._replace(scores=A @ L.scores if AV is None else AV[:, :r] * (1 - threshold / s[:r]))
+        return L._replace(
+            scores=A @ L.scores if AV is None else AV[:, :r] * (1 - threshold / s[:r])
+        )
 
     def by_gram(self, gram: Array, threshold: float, error: float) -> Factors | None:
         """The same from AᵀA, if that is accurate enough. A times its scores are those of L."""
