@@ -93,7 +93,8 @@ class Rows:
         self.streamed = self.source.streamed and (p <= n or 8 * n * p > sources.SMALL_BYTES)
         self.wide = p > n and not self.streamed
         lowest = min(p, max(PANEL, n // FEWEST_BLOCKS), LARGEST_BLOCK // p)
-        self._height = max(self.source.height(PASS_BLOCK), lowest)
+        cells = PASS_BLOCK if self.source.is_shared else sources.BLOCK_CELLS
+        self._height = max(self.source.height(cells), lowest)
 
     @classmethod
     def of(cls, X: Any, *, missing: bool = False) -> "Rows":

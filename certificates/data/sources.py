@@ -40,12 +40,17 @@ class Source:
         """How many rows make a block of that many cells."""
         return max(cells // self._widest, 1)
 
-    def fold(self, visit: Visitor, height: int) -> Sums:
-        """Add up ``visit(block, rows)`` over blocks of at most ``height`` rows, as stored."""
+    @property
+    def is_shared(self) -> bool:
+        """Whether threads may share a pass. A file might be readable only from start to end."""
         stored = self.data
         while isinstance(stored, _Derived):
             stored = stored.data
-        if not isinstance(stored, np.ndarray):  # a file may be readable only from start to end
+        return isinstance(stored, np.ndarray)
+
+    def fold(self, visit: Visitor, height: int) -> Sums:
+        """Add up ``visit(block, rows)`` over blocks of at most ``height`` rows, as stored."""
+        if not self.is_shared:
             return fold_in_order(self.data, visit, height)
         runs = runs_of(self.shape[0], self._widest)
         return total_over(partial(fold_in_order, self.data, visit, height), runs)

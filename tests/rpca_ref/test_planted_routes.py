@@ -54,7 +54,13 @@ ROUTES = {
     "the row space": (("lld", 30, 500, 6, {}), "RowSpace.lift", ""),
     "a partial SVD": (("block_sparse", 200, 120, 4, {}), "Thresholder._partial", ""),
     "a partial SVD that grows": (("pcp", 260, 220, 25, {}), "Thresholder._partial", ""),
-    "ADMM in blocks": (("pcp", 500, 280, 8, {}), "admm", "_GuardedAnderson.step"),
+    "a sweep of many columns": (("pcp", 500, 280, 8, {}), "admm_pcp", "Thresholder.by_gram"),
+    "a sweep in one pass a step": (("pcp", 700, 200, 8, {}), "Thresholder.by_gram", ""),
+    "ADMM in blocks": (
+        ("lld", 500, 280, 8, {"variants": "missing"}),
+        "admm",
+        "_GuardedAnderson.step",
+    ),
     "two terms in blocks": (("block_sparse", 700, 200, 8, {}), "admm", "_GuardedAnderson.step"),
     "noise in blocks": (
         ("lld", 700, 200, 8, {"variants": "noise"}),

@@ -6,11 +6,11 @@ pass over the rows does both.
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import reduce
 
 import numpy as np
 
-from certificates.toolkit import WIDEST_IN_RUNS, Array, Product, Sums
+from certificates.toolkit import UNIT_ROUNDOFF, WIDEST_IN_RUNS, Array, Product, Sums
 from rpca_fast import kernels
 
 from .balance import Moves, first_mu
@@ -24,62 +24,75 @@ RELAXATION = 1.7
 
 def admm_pcp(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
     """Iterate until rounding stops all progress; if ``warm``, from the best points so far."""
-    state, sweep, change = _State(bounds, warm), Sweep(bounds), math.inf
+    state, sweep = _State(bounds, threshold, warm), Sweep(bounds)
     while True:
         mu = state.mu
-        L, moves = state.step(threshold, 0.1 * change, sweep.factor)
-        change = math.hypot(moves.primal, moves.dual)
-        is_stuck = bounds.residual(change, mu, L) is None
-        yield Step(sweep.follow(L, moves, mu) or is_stuck, partial(state.point, L))
+        nuclear, moves = state.step(sweep.factor)
+        is_stuck = state.change <= UNIT_ROUNDOFF * nuclear
+        yield Step(sweep.follow(state.low_rank, moves, mu) or is_stuck, state.point)
         if is_stuck:
             return
 
 
 class _State:
-    """μ, V = P − U, and the matrix P + U that is thresholded next."""
+    """μ, V = P − U, and the matrix A = P + U that is thresholded next."""
 
-    def __init__(self, bounds: Bounds, warm: bool) -> None:
+    def __init__(self, bounds: Bounds, threshold: Thresholder, warm: bool) -> None:
         instance = self._instance = bounds.instance
-        self.mu, self._V = first_mu(instance), np.zeros(instance.X.shape)
+        self.mu, self.change, self._threshold = first_mu(instance), math.inf, threshold
+        self._V, self._A = np.zeros(instance.X.shape), np.empty(instance.X.shape)
         for rows in instance.blocks if warm else ():
             self._V[rows] = bounds.L.dense(rows) - bounds.dual[0, rows] / self.mu
-        self._reflected, self._is_spent = np.empty_like(self._V), True
-        self._gram: Array | None = None  # of P + U
+        self._holds_A = False
+        self._gram: Array | None = None  # AᵀA
+        self._L: Factors | None = None  # the last that was formed whole
 
-    def step(self, threshold: Thresholder, error: float, factor: float) -> tuple[Factors, Moves]:
-        """Take one, with L to about ``error``. Then multiply μ by ``factor``, keeping P and μU."""
-        instance, A, (n, p) = self._instance, self._reflected, self._V.shape
-        if self._is_spent:
-            self._fill(2.0, 1.0)
-        right = None if self._gram is None else threshold.by_gram(self._gram, 1 / self.mu, error)
-        if right is None:
-            L = threshold(A, 1 / self.mu, error)
+    def step(self, factor: float) -> tuple[float, Moves]:
+        """Take one, and multiply μ by ``factor``, keeping P and μU. ‖L‖_* is returned too."""
+        instance, A, V, p = self._instance, self._A, self._V, self._instance.X.shape[1]
+        if not self._holds_A:
+            self._fill(times_U=2.0, times_V=1.0)
+        if (right := self._right_factors()) is None:
+            L = self._L = self._threshold(A, 1 / self.mu, 0.1 * self.change)
         else:
-            L = right._replace(scores=np.empty((n, len(right.components))))
+            L, self._L = right, None
+        is_thin = 2 * len(L.components) < p
+        matrices = [] if right is None else [L.scores, L.components] if is_thin else [L.dense()]
 
         def visit(rows: slice) -> Sums:
-            if right is not None:
-                np.matmul(A[rows], right.scores, out=L.scores[rows])
-            sums = shrink(
-                instance, rows, L.dense(rows), self.mu, factor, self._V[rows], block := A[rows]
-            )
-            return (sums, Product(block, block)) if p <= WIDEST_IN_RUNS else (sums,)
+            block = A[rows]
+            low_rank = reduce(np.dot, matrices, block) if matrices else L.dense(rows)
+            sums = shrink(instance, rows, low_rank, self.mu, factor, V[rows], block)
+            return sums, Product(block, block) if p <= WIDEST_IN_RUNS else 0
 
-        sums, *gram = instance.fold(visit)
-        moves, dual_moves, misfit = sums.tolist()
-        self.mu, self._gram, self._is_spent = self.mu * factor, gram[0] if gram else None, False
-        primal, dual = math.sqrt(max(moves - dual_moves, 0)), math.sqrt(dual_moves)
-        return L, Moves(primal, dual, misfit)
+        sums, gram = instance.fold(visit)
+        self.mu, self.change, self._holds_A = self.mu * factor, math.sqrt(sums[0]), True
+        self._gram = gram if p <= WIDEST_IN_RUNS else None
+        primal, dual = math.sqrt(max(sums[0] - sums[1], 0)), math.sqrt(sums[1])
+        return L.nuclear, Moves(primal, dual, sums[2])
 
-    def point(self, L: Factors) -> tuple[Factors, Array]:
-        """L and the dual μU, which takes the room of P + U."""
-        self._fill(self.mu, 0.0)
-        self._is_spent = True
-        return L, self._reflected[None]
+    def low_rank(self) -> Factors:
+        """The L of the last step if that formed it, or else that of the next."""
+        if self._L is not None:
+            return self._L
+        if (right := self._right_factors()) is None:
+            return self._threshold(self._A, 1 / self.mu, 0.1 * self.change)
+        return right._replace(scores=self._A @ right.scores)
+
+    def point(self) -> tuple[Factors, Array]:
+        """L and the dual μU, which takes the room of A."""
+        L, self._holds_A = self.low_rank(), False
+        self._fill(times_U=self.mu, times_V=0.0)
+        return L, self._A[None]
+
+    def _right_factors(self) -> Factors | None:
+        if self._gram is None:
+            return None
+        return self._threshold.by_gram(self._gram, 1 / self.mu, 0.1 * self.change)
 
     def _fill(self, times_U: float, times_V: float) -> None:
         def visit(rows: slice) -> Sums:
-            U = self._instance.multiplier(self._V[rows], rows, self.mu, out=self._reflected[rows])
+            U = self._instance.multiplier(self._V[rows], rows, self.mu, out=self._A[rows])
             U *= times_U
             U += times_V * self._V[rows]
             return ()
@@ -87,21 +100,26 @@ class _State:
         self._instance.fold(visit)
 
 
+def is_compiled(instance: Instance) -> bool:
+    """Whether `shrink` runs in C."""
+    return kernels.compiled is not None and instance.observed is None
+
+
 def shrink(
-    instance: Instance, rows: slice, L: Array, mu: float, factor: float, V: Array, reflected: Array
+    instance: Instance, rows: slice, L: Array, mu: float, factor: float, V: Array, A: Array
 ) -> Array:
-    """Move these rows of V by RELAXATION (L − P), then write V and P + U for μ times ``factor``.
+    """Move these rows of V by RELAXATION (L − P), then write V and A for μ times ``factor``.
 
     It returns the squares of V's move and of U's, and the sum of the sizes of U's.
     """
-    if kernels.compiled and instance.observed is None:
+    if is_compiled(instance):
         limit, sums = instance.penalty.b / mu, np.empty(3)
-        kernels.compiled.shrink(instance.X[rows], L, limit, RELAXATION, factor, V, reflected, sums)
+        kernels.compiled.shrink(instance.X[rows], L, limit, RELAXATION, factor, V, A, sums)
         return sums
     was = instance.multiplier(V, rows, mu)
     V += (move := RELAXATION * (L - was - V))
     U = instance.multiplier(V, rows, mu)
-    np.add(V, (1 + 1 / factor) * U, out=reflected)
+    np.add(V, (1 + 1 / factor) * U, out=A)
     V += (1 - 1 / factor) * U
     U -= was
     return np.array([np.vdot(move, move), np.vdot(U, U), np.abs(U).sum()])

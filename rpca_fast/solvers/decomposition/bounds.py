@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certificates.toolkit import UNIT_ROUNDOFF, Array, frobenius, gap_scale, row_norms
+from certificates.toolkit import UNIT_ROUNDOFF, Array, Sums, frobenius, gap_scale, row_norms
 
 from .instance import Instance
 from .thresholding import Factors, beyond_one, spectral_norm
@@ -73,20 +73,28 @@ class Bounds:
         directions in which Z is too long, which is far cheaper where they carry little of X.
         """
         instance, (b, _, a, _, _) = self.instance, self.instance.penalty
-        for rows in instance.blocks:
+
+        def clip(rows: slice) -> Sums:
             instance.clip(instance.hide(Q[0, rows], rows), b)
             if a:
                 np.add(instance.clip(Q[1, rows], a), Q[0, rows], out=Q[1, rows])
+            return ()
+
+        instance.fold(clip)
         feasible = False
         if polish and len(Q[0]) >= Q.shape[2]:
             # A contraction from the right cannot lengthen a row, but it can an entry.
             feasible = instance.penalty.rotates and instance.observed is None
             s, long = beyond_one(Q[-1], expected=len(self.L.components))
             cut = (long * (1 - 1 / s)).T
-            for rows in instance.blocks:
+
+            def contract(rows: slice) -> Sums:
                 Q[:, rows] -= Q[:, rows] @ long @ cut
                 if not feasible:
                     instance.clip(instance.hide(Q[0, rows], rows), b)
+                return ()
+
+            instance.fold(contract)
         shrink = 1.0 if feasible else max(1, spectral_norm(Q[-1]))
         if (value := instance.dual_value(Q[0]) / shrink) > self.lower:
             self.lower = value

@@ -11,9 +11,14 @@ def admm_step(n: int, p: int, terms: int) -> float:
     return overhead + per_cell * terms * n * p + per_gram_entry * p**2
 
 
+def admm_pcp_step(n: int, p: int, is_compiled: bool) -> float:
+    overhead, per_cell, per_gram_entry = 130, 0.007 if is_compiled else 0.014, 0.15
+    return overhead + per_cell * n * p + per_gram_entry * p**2
+
+
 def newton_pcp_step(n: int, p: int, free: float) -> float:
-    """``free`` is the share of the dual's entries that are not at their limit."""
-    overhead, per_eigen_flop, per_cell, per_free_pair = 6000, 0.02, 0.15, 1.0
+    """``free`` is the share of the dual's entries that ADMM's first steps leave off their limit."""
+    overhead, per_eigen_flop, per_cell, per_free_pair = 3000, 0.02, 0.05, 0.1
     return overhead + per_eigen_flop * p**3 + n * (per_cell * p + per_free_pair * (free * p) ** 2)
 
 

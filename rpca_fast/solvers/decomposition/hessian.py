@@ -123,7 +123,7 @@ class Hessian:
     def _strip(self, A: Array, B: Array) -> Array:
         """The first rows of sym(ABᵀ)."""
         if 2 * (r := self._rank) < self._p:
-            return np.asarray(np.dot(A[:r], B.T) + np.dot(B[:r], A.T)) / 2
+            return np.asarray((np.dot(A[:r], B.T) + np.dot(B[:r], A.T)) / 2)
         return symmetric(np.dot(A, B.T))[:r]
 
 

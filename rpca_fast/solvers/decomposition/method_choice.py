@@ -11,7 +11,7 @@ from rpca_fast.solvers.monitor import Monitor
 
 from . import costs
 from .admm import admm
-from .admm_pcp import admm_pcp
+from .admm_pcp import admm_pcp, is_compiled
 from .alm_dr import alm_dr
 from .bounds import Bounds, Step
 from .instance import Instance
@@ -20,11 +20,11 @@ from .newton_pcp import barrier
 from .thresholding import Thresholder, gram_svd
 
 TALL = 4  # rows for each column from which Newton's methods are worth trying
-WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs thousands of steps for PCP
+WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs many hundreds of steps for PCP
 FIRST_STEPS = 15  # of ADMM, which show what the dual of PCP is like
-DEAREST_FOR_SPREAD = 450  # steps of ADMM that one of Newton's may cost, to take over at once
-FEW_FREE = 0.11  # of the entries of PCP's dual; see `_admm_before_newton`
-SECOND_ORDER_STEPS = 40  # ADMM is given the time of this many steps of a second-order method
+NEWTON_STEPS = 20  # that PCP needs; ADMM is given as much time first
+DEAREST_FOR_SPREAD = 75  # steps of ADMM that one of Newton's may cost, to take over at once
+INTERIOR_STEPS = 40  # the same for the interior-point method
 LONGEST_WAIT = 5000  # steps of ADMM
 MOST_INTERIOR_BYTES = 2**27
 
@@ -65,23 +65,22 @@ def _admm_before_newton(steps: Iterator[Step], bounds: Bounds) -> Iterator[Step]
     """ADMM's steps, until they have taken as long as Newton's method for PCP would.
 
     ADMM spreads each correction of the dual over all entries, and only the free ones keep their
-    share. It needs thousands of steps where few are free or the scales are spread, so there it
-    gives way early. But Newton's method meets kinks where rows have as many free entries as L has
-    directions, so they must be few beside the rank as well.
+    share. It is slow where few are free or the scales are spread, so there it gives way early. Few
+    means beside the rank: Newton's method meets a kink where a row has that many.
     """
     instance, (n, p) = bounds.instance, bounds.instance.X.shape
 
     def price(free: float) -> float:
         """What one of Newton's steps costs in steps of ADMM, with this share of free entries."""
-        return costs.newton_pcp_step(n, p, free) / costs.admm_step(n, p, instance.n_terms)
+        return costs.newton_pcp_step(n, p, free) / _admm_cost(instance)
 
     yield from _some(steps, FIRST_STEPS)
     if price(1 / 3) < DEAREST_FOR_SPREAD and _is_spread(instance):
         return
-    Y = bounds.dual[0, :: 1 + n // 1000]
-    free = float(np.mean(np.abs(Y) < 0.9 * instance.penalty.b))
-    is_early = free < FEW_FREE and 4 * free * p < _likely_rank(bounds.dual[0])
-    yield from _some(steps, int(price(free) * (0.5 if is_early else SECOND_ORDER_STEPS)))
+    Y = bounds.dual[0]
+    free = float(np.mean(np.abs(Y[:: 1 + n // 1000]) < 0.9 * instance.penalty.b))
+    are_few = 4 * free * p < _likely_rank(Y)
+    yield from _some(steps, int(price(free) * (0.5 if are_few else NEWTON_STEPS)))
 
 
 def _some(steps: Iterator[Step], count: int) -> Iterator[Step]:
@@ -100,8 +99,15 @@ def _admm_budget(instance: Instance) -> int:
     (n, p), terms = instance.X.shape, instance.n_terms
     if not instance.penalty.rotates and _is_spread(instance):
         return 100
-    price = costs.interior_point_step(n, p, terms) / costs.admm_step(n, p, terms)
-    return min(int(SECOND_ORDER_STEPS * price), LONGEST_WAIT)
+    price = costs.interior_point_step(n, p, terms) / _admm_cost(instance)
+    return min(int(INTERIOR_STEPS * price), LONGEST_WAIT)
+
+
+def _admm_cost(instance: Instance) -> float:
+    n, p = instance.X.shape
+    if instance.penalty.entrywise:
+        return costs.admm_pcp_step(n, p, is_compiled(instance))
+    return costs.admm_step(n, p, instance.n_terms)
 
 
 def _is_spread(instance: Instance) -> bool:

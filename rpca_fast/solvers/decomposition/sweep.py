@@ -7,6 +7,7 @@ Rachford's (1955) method, and each bound keeps its best point.
 """
 
 import math
+from collections.abc import Callable
 
 from .balance import RANGE, Moves
 from .bounds import Bounds
@@ -24,12 +25,13 @@ class Sweep:
 
     def __init__(self, bounds: Bounds) -> None:
         self._bounds, self.factor, self._level = bounds, 1 / PLUNGE, 1.0
-        self._pace, self._gap, self._aim = PACE, math.inf, FIRST_AIM
-        self._aim = min(self._aim, self._next_aim()) if bounds.gap < FIRST_AIM else FIRST_AIM
+        self._pace, self._gap, self._aim = PACE, math.inf, max(FIRST_AIM, LAST_AIM * bounds.tol)
+        if bounds.gap < FIRST_AIM:
+            self._aim = self._next_aim()
         self._waited, self._is_low = RESPITE, False
 
-    def follow(self, L: Factors, moves: Moves, mu: float) -> bool:
-        """Set the next ``factor`` after a step to L, and say if the bounds are worth computing."""
+    def follow(self, L: Callable[[], Factors], moves: Moves, mu: float) -> bool:
+        """Set the next ``factor`` after a step, and say if the bounds are worth computing."""
         bounds, rising, self._level = self._bounds, self.factor > 1, self._level * self.factor
         primal_loss = bounds.instance.penalty.b * moves.misfit / bounds.scale
         dual_loss = DUAL_LOSS * mu * moves.primal
@@ -42,7 +44,7 @@ class Sweep:
         elif not rising:
             self._is_low = dual_loss < self._aim or self._level < 1 / RANGE
         elif primal_loss < self._aim or self._level > RANGE:
-            bounds.offer_primal(L)
+            bounds.offer_primal(L())
             self.factor = 1 / self._pace
         due = self._is_low or (is_near and self._waited >= RESPITE)
         self._waited = 1 if due else self._waited + 1
