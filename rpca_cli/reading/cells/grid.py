@@ -105,30 +105,35 @@ def gather(
     na: Sequence[str],
     separator: str | None = None,
     n_bytes: int = 0,
+    n_blocks: float = 1.0,
 ) -> Grid:
     """Build the grid from the blocks that ``read`` gives, stopping as soon as it is too large.
 
     Short rows are padded, so that a small file can make a huge grid. One cell for each of the
-    file's ``n_bytes`` is never too much.
+    file's ``n_bytes`` is never too much. Room is taken at once for about ``n_blocks`` like the
+    first, which costs no memory until it is used, and is much quicker than growing.
     """
 
     def blocks() -> Iterator[Block]:
         return (block for block in read() if len(block.lines))
 
     cells = Cells(np.zeros((0, 0), np.int8), np.zeros((0, 0)), np.zeros((0, 0), np.int8))
-    lines, widths, starts = [], [], []
+    lines, widths, starts, n = [], [], [], 0
     held: list[Any] = []
     for block, more in _classified(blocks(), na):
-        starts.append(len(cells.kind))
+        starts.append(n)
         lines.append(block.lines)
         widths.append(block.widths)
-        cells = _extended(cells, block, more, max(MAX_CELLS, n_bytes))
+        cells = _extended(cells, n, block, more, max(MAX_CELLS, n_bytes), n_blocks)
+        n += len(block.lines)
         held.append(block)
         if len(held) > 3:
             rows = slice(starts[-3], starts[-2])
             held[-3] = _words_of(held[-3], cells.kind[rows], cells.value[rows, 0])
     if not held:
         raise ValueError("there is no data in it")
+    for array in cells:
+        array.resize((n, array.shape[1]), refcheck=False)
     every_line, every_width = np.concatenate(lines), np.concatenate(widths)
     return Grid(cells, every_line, every_width, separator, blocks, held, np.array(starts))
 
@@ -143,9 +148,9 @@ def _classified(blocks: Iterator[Block], na: Sequence[str]) -> Iterator[tuple[Bl
             yield ahead.popleft().result()
 
 
-def _extended(cells: Cells, block: Block, more: Cells, most: int) -> Cells:
-    """The cells with the block's below them."""
-    n, width = cells.kind.shape
+def _extended(cells: Cells, n: int, block: Block, more: Cells, most: int, n_blocks: float) -> Cells:
+    """The first n rows of the cells with the block's below them, and perhaps room to spare."""
+    width, end = cells.kind.shape[1], n + len(block.widths)
     widths = np.maximum.accumulate(np.maximum(block.widths, width))
     too_many = widths * (n + 1 + np.arange(len(widths))) > most
     if too_many.any():
@@ -160,14 +165,16 @@ def _extended(cells: Cells, block: Block, more: Cells, most: int) -> Cells:
     for old, new, blank in parts:
         array = old
         if widths[-1] > width:
-            array = np.full((n, widths[-1]), blank, old.dtype)
-            array[:, :width] = old
-        array.resize((n + len(widths), widths[-1]), refcheck=False)  # in place: no second copy
+            room = min(int(len(widths) * n_blocks), most // widths[-1])
+            array = np.empty((max(room, end), widths[-1]), old.dtype)
+            array[:n, :width], array[:n, width:] = old[:n], blank
+        if len(array) < end:
+            array.resize((end, widths[-1]), refcheck=False)  # in place: no second copy
         if present is None:
-            array[n:] = new.reshape(len(widths), -1)
+            array[n:end] = new.reshape(len(widths), -1)
         else:
-            array[n:] = blank
-            array[n:][present] = new
+            array[n:end] = blank
+            array[n:end][present] = new
         grown.append(array)
     return Cells(*grown)
 

@@ -25,6 +25,7 @@ from rpca_cli.reading.table import Options, Table
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 
 _PIECE = 2_000_000  # characters that are split and read at one time
+_SPARE = 1.25  # room for later pieces whose lines are shorter
 _SAMPLE = 2_000_000  # characters from which the separator is found
 _HINT = re.compile(r'"?sep=([^\r\n"])"?(?=\n)')  # Excel's first line
 
@@ -44,7 +45,7 @@ def read_delimited(file: IO[bytes], length: int, options: Options, *, in_pieces:
 
         if in_pieces:
             return text.describe(interpret_in_sections(blocks(), separator, options, form))
-        grid = gather(blocks, options.na, separator, length)
+        grid = gather(blocks, options.na, separator, length, max(_SPARE * length / _PIECE, 1))
         return text.describe(interpret(grid, options, form))
 
 
