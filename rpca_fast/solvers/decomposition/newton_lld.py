@@ -33,6 +33,8 @@ FIRST_FLOOR = 0.003  # of a typical t
 FALL, RISE = 0.1, 4.0  # of the floor in one step
 FAR, HIGHEST_FLOOR_GAP = 0.03, 1e-3  # the floor rises if a step fails at a gap as far as this
 FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1  # see `_next_floor`
+SETTLED = 0.01  # times the squared gap: with a smaller slope, only a lower floor can help
+ROUNDING = 1e-11  # a rise of f by this share may be no more than that
 ROUGHEST = 1e-3  # the relative error in ‖yᵢ‖ that is allowed far from the optimum
 TRIAL_SHIFTS = np.geomspace(1e-9, 1, 60)[:, None]
 
@@ -94,7 +96,7 @@ def newton(
 def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float) -> Iterator[Best]:
     """Take a step if f falls. If not, raise the floor while far off, or else halve the step."""
     here, seen = _evaluate(rows, gamma, W, ROUGHEST, lottery)
-    best, gaps, length, growth = Best(here, here), [], 1.0, 1.0
+    best, gaps, length, growth, is_settled = Best(here, here), [], 1.0, 1.0, False
     damping = np.full(len(seen.X), min(FAR, best.gap))
     while True:
         yield best
@@ -102,7 +104,9 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         if len(gaps) > PATIENCE and not gaps[-1] < gaps[-PATIENCE] / 2:
             return
         gap = Best(here, best.dual).gap
-        step = newton_step(here.W, here.gram, seen, damping, _next_floor(here, seen, gap, tol), gap)
+        floor = _next_floor(here, seen, 0.0 if is_settled else gap - here.floor_gap, tol)
+        step = newton_step(here.W, here.gram, seen, damping, floor, gap)
+        is_settled = floor == here.W.floor and -step.slope < SETTLED * gap**2 * here.scale
         W, accuracy = step.taken(length), min(ROUGHEST, 0.01 * max(gap**2, tol))
         if not (is_all := lottery.even == 1 and len(seen.X) == rows.shape[0]):
             moved = split(W, seen.X, gamma, ROUGHEST)
@@ -111,7 +115,7 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         best = best.beside(there)
         if W.floor == here.W.floor and there.rest > SLOW * here.rest:
             growth *= 2
-        if there.value < (1 + 1e-13) * here.value + 1e-4 * length * step.slope:
+        if there.value < (1 + ROUNDING) * here.value + 1e-4 * length * step.slope:
             before = seen.found if is_all else split(here.W, drawn.X, gamma, min(ROUGHEST, gap))
             kept = damping / 2 if is_all and length < 1 else 0.0  # the kink is still near
             damping = _unrest(before, drawn.found, gamma) + kept
@@ -133,13 +137,18 @@ def _unrest(a: Split, b: Split, gamma: float) -> Array:
     return unrest
 
 
-def _next_floor(here: Point, seen: Sample, gap: float, tol: float) -> float:
-    """Where many rows are on the floor, let it cost about the root of the rest of the gap."""
-    floor, rest = here.W.floor, gap - here.floor_gap
+def _next_floor(here: Point, seen: Sample, rest: float, tol: float) -> float:
+    """Where many rows are on the floor, let it cost about the root of the ``rest`` of the gap.
+
+    Far from the optimum it then stays, or it would only have to rise again.
+    """
+    floor = here.W.floor
     on_floor = here.W.is_floor(seen.found.t) & (seen.found.squares > 0)
     crowding = min(seen.weights @ on_floor / seen.weights.sum() / MANY_ON_FLOOR, 1)
     wanted = FLOOR_GAP_PER_ROOT * math.sqrt(rest) * crowding**2 if rest > tol / 2 else 0.0
-    if here.floor_gap <= 2 * wanted + tol / 10:
+    if here.floor_gap <= 2 * wanted + tol / 10 or (
+        crowding == 1 and rest > max(FAR, here.floor_gap)
+    ):
         return floor
     return float(floor * max(wanted / here.floor_gap, FALL))
 

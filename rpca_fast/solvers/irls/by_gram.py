@@ -36,6 +36,7 @@ FIRST_SMOOTHING = 1e-4  # of the mean row length
 ROWS_PER_COLUMN, FEWEST_ROWS = 20, 1000  # of a sample to start on,
 SMALL_SAMPLE, MOST_CELLS = 1 / 5, 2**20  # if that is at most this share of the rows, and so large
 MOST_SAMPLE_STEPS, SAMPLE_DESCENT = 20, 0.01  # the last is one that lowers the objective by less
+NARROW, CANCELLED = 24, 1e-3  # columns; and the share of a squared length that a residual is
 EXPLICIT_CELLS = 2**16  # a dual this small is handed over as an array
 
 
@@ -127,22 +128,28 @@ class _Extrapolation:
 
 def _weigh(rows: Rows, P: Projector, delta: float) -> Sums:
     """One pass: Σ‖rᵢ‖, the same smoothed, the gap that δ leaves, and C = Σ xᵢxᵢᵀ/max(‖rᵢ‖, δ)."""
-    removed = P.values * (2 - P.values)
 
     def sums(X: Block, _: slice) -> Sums:
-        lengths = squared_lengths(X)
-        squares = lengths - (X @ P.basis.T) ** 2 @ removed
-        close = np.flatnonzero(squares <= 1e-3 * lengths)  # where Pythagoras loses digits
-        r = np.sqrt(np.abs(squares))
-        if isinstance(X, np.ndarray) and 2 * len(close) > len(X):
-            r = row_norms(P.residuals(X))
-        elif len(close):
-            r[close] = np.concatenate([row_norms(P.residuals(Z)) for Z in dense_parts(X[close])])
+        r = _residual_norms(X, P)
         t = np.maximum(r, delta)
         misfit, paired = float(r.sum()), float(r @ (r / t))
         return misfit, (paired + float(t.sum())) / 2, misfit - paired, weighted_gram(X, 1 / t)
 
     return linear_pass(rows, sums)
+
+
+def _residual_norms(X: Block, P: Projector) -> Array:
+    """By Pythagoras, unless the rows are narrow or that loses digits."""
+    if isinstance(X, np.ndarray) and (p := X.shape[1]) <= NARROW:
+        return row_norms((P.residuals(np.eye(p)) @ X.T).T)  # transposed, for long inner loops
+    lengths = squared_lengths(X)
+    squares = lengths - (X @ P.basis.T) ** 2 @ (P.values * (2 - P.values))
+    close, r = np.flatnonzero(squares <= CANCELLED * lengths), np.sqrt(np.abs(squares))
+    if isinstance(X, np.ndarray) and 2 * len(close) > len(X):
+        return row_norms(P.residuals(X))
+    if len(close):
+        r[close] = np.concatenate([row_norms(P.residuals(Z)) for Z in dense_parts(X[close])])
+    return np.asarray(r)
 
 
 def _estimate(C: Array, P: Projector, vectors: Array, terms: Terms) -> float:
