@@ -31,7 +31,8 @@ SLOW = 0.3  # the sample grows after a step that leaves more of the gap than thi
 PATIENCE = 30  # passes in which the gap does not halve
 FIRST_FLOOR = 0.003  # of a typical t
 FALL, RISE = 0.1, 4.0  # of the floor in one step
-FAR, HIGHEST_FLOOR_GAP = 0.03, 1e-3  # the floor rises if a step fails at a gap as far as this
+FAR, FLOOR_SHARE = 0.03, 0.1  # if a step fails at such a gap, the floor may take this share of it
+FAR_DESCENT, NEAR_DESCENT = 0.2, 1e-4  # a step fails if f falls by less of what its slope promises
 FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1  # see `_next_floor`
 SETTLED = 0.01  # times the squared gap: with a smaller slope, only a lower floor can help
 ROUNDING = 1e-11  # a rise of f by this share may be no more than that
@@ -115,12 +116,13 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         best = best.beside(there)
         if W.floor == here.W.floor and there.rest > SLOW * here.rest:
             growth *= 2
-        if there.value < (1 + ROUNDING) * here.value + 1e-4 * length * step.slope:
+        descent = (FAR_DESCENT if gap > FAR else NEAR_DESCENT) * length * step.slope
+        if there.value < (1 + ROUNDING) * here.value + descent:
             before = seen.found if is_all else split(here.W, drawn.X, gamma, min(ROUGHEST, gap))
             kept = damping / 2 if is_all and length < 1 else 0.0  # the kink is still near
             damping = _unrest(before, drawn.found, gamma) + kept
             here, seen, length = there, drawn, min(2 * length, 1.0)
-        elif gap > FAR and here.W.floor > 0 and here.floor_gap < HIGHEST_FLOOR_GAP:
+        elif gap > FAR and here.W.floor > 0 and here.floor_gap < FLOOR_SHARE * gap:
             W = here.W._replace(floor=RISE * here.W.floor)
             here, seen = _evaluate(rows, gamma, W, accuracy, lottery)
             damping = _unrest(seen.found, split(there.W, seen.X, gamma, ROUGHEST), gamma)
@@ -140,15 +142,13 @@ def _unrest(a: Split, b: Split, gamma: float) -> Array:
 def _next_floor(here: Point, seen: Sample, rest: float, tol: float) -> float:
     """Where many rows are on the floor, let it cost about the root of the ``rest`` of the gap.
 
-    Far from the optimum it then stays, or it would only have to rise again.
+    Far from the optimum it stays, or it would only have to rise again.
     """
     floor = here.W.floor
     on_floor = here.W.is_floor(seen.found.t) & (seen.found.squares > 0)
     crowding = min(seen.weights @ on_floor / seen.weights.sum() / MANY_ON_FLOOR, 1)
     wanted = FLOOR_GAP_PER_ROOT * math.sqrt(rest) * crowding**2 if rest > tol / 2 else 0.0
-    if here.floor_gap <= 2 * wanted + tol / 10 or (
-        crowding == 1 and rest > max(FAR, here.floor_gap)
-    ):
+    if here.floor_gap <= 2 * wanted + tol / 10 or rest > max(FAR, here.floor_gap):
         return floor
     return float(floor * max(wanted / here.floor_gap, FALL))
 
