@@ -20,7 +20,7 @@ def numbered(rows: Rows, numbers: Any) -> Array:
 
     if source.streamed:
         return np.vstack(source.fold(pick, source.height(PASS_BLOCK))[0])
-    return frame.apply(source.data.take(numbers, axis=0))
+    return frame.apply(source.data[numbers])
 
 
 def spread(rows: Rows, count: int) -> Array:

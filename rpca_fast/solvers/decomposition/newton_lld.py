@@ -34,7 +34,7 @@ FALL, RISE = 0.1, 4.0  # of the floor in one step
 FAR, FLOOR_SHARE = 0.03, 0.1  # if a step fails at such a gap, the floor may take this share of it
 FAR_DESCENT, NEAR_DESCENT = 0.2, 1e-4  # a step fails if f falls by less of what its slope promises
 FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1  # see `_next_floor`
-SETTLED = 0.01  # times the squared gap: with a smaller slope, only a lower floor can help
+SETTLED = 0.1  # of the gap: where W can gain no more than this, only a lower floor will help
 ROUNDING = 1e-11  # a rise of f by this share may be no more than that
 ROUGHEST = 1e-3  # the relative error in ‖yᵢ‖ that is allowed far from the optimum
 TRIAL_SHIFTS = np.geomspace(1e-9, 1, 60)[:, None]
@@ -107,7 +107,8 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         gap = Best(here, best.dual).gap
         floor = _next_floor(here, seen, 0.0 if is_settled else gap - here.floor_gap, tol)
         step = newton_step(here.W, here.gram, seen, damping, floor, gap)
-        is_settled = floor == here.W.floor and -step.slope < SETTLED * gap**2 * here.scale
+        unsolved = max(here.shrink - 1, math.sqrt(-step.slope / here.scale))
+        is_settled = floor == here.W.floor and unsolved < SETTLED * gap
         W, accuracy = step.taken(length), min(ROUGHEST, 0.01 * max(gap**2, tol))
         if not (is_all := lottery.even == 1 and len(seen.X) == rows.shape[0]):
             moved = split(W, seen.X, gamma, ROUGHEST)
