@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from rpca_fast import DoubtWarning
+from rpca_fast import DoubtWarning, kernels
 
 from .against_others import decompositions, others
 from .against_svd import growth, large
@@ -43,10 +43,11 @@ outliers and noise 0.1.
 
 def machine() -> str:
     threads = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+    loops = "compiled" if kernels.compiled else "NumPy"
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "cvxpy", "scs", "pyrpca"))
     return (
-        f"Machine: {processor()}, {os.cpu_count()} cores, "
-        f"{threads} BLAS threads.\nPython {platform.python_version()}, {packages}."
+        f"Machine: {processor()}, {os.cpu_count()} cores, {threads} threads, {loops} loops.\n"
+        f"Python {platform.python_version()}, {packages}."
     )
 
 

@@ -37,9 +37,6 @@ def others() -> str:
     CVXPY runs the plain model on SCS with `eps_abs = eps_rel = 1e-6`. ALM-DR as printed, pyrpca,
     rrcov's `PcaHubert` and robpy's `ROBPCA` run with their own stopping rules and prove nothing.
     The video is LRSLibrary's shop sequence, 157 frames of 144 × 192.
-
-    The three small solves are many short NumPy calls with no hot spot. A compiled kernel would save
-    a fraction of a millisecond on each and take seconds to compile, so Numba is not used.
     """
     rows = (row for part in (_cvxpy, _alm_dr, _pyrpca, _estimators) for row in part())
     return table(("Work", "Ours", "Against", "Theirs", "Result"), rows)

@@ -215,3 +215,24 @@ def test_the_test_by_factorisation_restores_its_matrix():
     levels = values[-2] + 1e-9, values[-2] - 1e-9, np.nan, np.inf
     assert [krylov.is_below(S, t, F) for t in levels] == [True, False, False, False]
     assert np.array_equal(S, A + A.T)
+
+
+@pytest.mark.parametrize("model", ["lld", "pcp", "row_cell", "block_sparse"])
+def test_a_decomposition_s_bounds_are_those_of_all_its_blocks(model, monkeypatch):
+    X, rng = np.random.default_rng(0).standard_normal((41, 5)), np.random.default_rng(1)
+    X[:, 1:] += 3 * X[:, :1]
+    if model != "block_sparse":
+        X[rng.random(X.shape) < 0.05] = np.nan
+    honest = getattr(rpca_fast, model)(X, **({"eta": 1.0} if model == "lld" else {}))
+    claims = [honest]
+    for name, array in honest.arrays().items():
+        spoiled = array.copy()
+        spoiled[-1] = 1.5 * spoiled[-1] + 0.1
+        claims.append(replace(honest, **{name: spoiled}))
+    whole = [certify(X, claim, rigorous=True) for claim in claims]
+    monkeypatch.setattr("certificates.rows.PASS_BLOCK", 1)
+    monkeypatch.setattr("certificates.data.sources.RUN_CELLS", 50)
+    for claim, wanted in zip(claims, whole, strict=True):
+        found = certify(X, claim, rigorous=True)
+        assert (found.lower, found.upper) == pytest.approx((wanted.lower, wanted.upper), rel=1e-13)
+        assert found.failures == wanted.failures

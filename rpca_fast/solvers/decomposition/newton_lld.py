@@ -35,6 +35,7 @@ FAR, FLOOR_SHARE = 0.03, 0.1  # if a step fails at such a gap, the floor may tak
 FAR_DESCENT, NEAR_DESCENT = 0.2, 1e-4  # a step fails if f falls by less of what its slope promises
 FLOOR_GAP_PER_ROOT, MANY_ON_FLOOR = 0.01, 0.1  # see `_next_floor`
 SETTLED = 0.1  # of the gap: where W can gain no more than this, only a lower floor will help
+KEPT, KEPT_IF_CUT = 0.03, 0.5  # of the damping, which a flat spectrum needs though no row moves
 ROUNDING = 1e-11  # a rise of f by this share may be no more than that
 ROUGHEST = 1e-3  # the relative error in ‖yᵢ‖ that is allowed far from the optimum
 TRIAL_SHIFTS = np.geomspace(1e-9, 1, 60)[:, None]
@@ -120,7 +121,7 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         descent = (FAR_DESCENT if gap > FAR else NEAR_DESCENT) * length * step.slope
         if there.value < (1 + ROUNDING) * here.value + descent:
             before = seen.found if is_all else split(here.W, drawn.X, gamma, min(ROUGHEST, gap))
-            kept = damping / 2 if is_all and length < 1 else 0.0  # the kink is still near
+            kept = (damping if is_all else damping.mean()) * (KEPT if length == 1 else KEPT_IF_CUT)
             damping = _unrest(before, drawn.found, gamma) + kept
             here, seen, length = there, drawn, min(2 * length, 1.0)
         elif gap > FAR and here.W.floor > 0 and here.floor_gap < FLOOR_SHARE * gap:
