@@ -38,7 +38,7 @@ league: .venv/.league
 	$(PYTHON) -m venv $@
 	$@/bin/pip install -q robpy
 
-.venv/.core: pyproject.toml $(wildcard rpca_fast/kernels/*.[ch])
+.venv/.core: pyproject.toml setup.py $(wildcard rpca_fast/kernels/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e .
 	touch $@

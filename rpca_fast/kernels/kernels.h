@@ -15,8 +15,9 @@ typedef int Kernel(const Matrix *arrays, const double *numbers);
 
 Kernel pull, shrink, split;
 
-/* Where the loader can choose, a second version is compiled for processors with AVX and FMA. */
-#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
+/* Where the loader can choose, a second version is compiled for processors with AVX and FMA.
+   Clang would give such a function another name than the one that module.c calls. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define KERNEL __attribute__((target_clones("fma", "default"))) int
 #else
 #define KERNEL int

@@ -103,7 +103,7 @@ def pull_from_beyond(X: Array, point: Array, reach: float) -> tuple[Array, Array
     """Each row's distance d; and Σ(x − point)/d and Σ1/d, over the rows beyond ``reach``."""
     if kernels.compiled:
         distances, pull, weight = np.empty(len(X)), np.empty(len(point)), np.empty(1)
-        kernels.compiled.pull(np.ascontiguousarray(X), point, reach, distances, pull, weight)
+        kernels.compiled.pull(kernels.packed(X), point, reach, distances, pull, weight)
         return distances, pull, float(weight[0])
     distances = row_norms(D := X - point)
     weights = (distances > reach) / np.maximum(distances, reach)

@@ -108,6 +108,13 @@ def test_a_column_that_is_only_nearly_idle_stays():
     assert Narrowed(Rows(X), False, slack=0.0).coordinates.shape == (3000, 19)
 
 
+@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+def test_what_is_left_out_is_negligible_at_a_huge_weight_too():
+    A, noise = np.random.default_rng(0).standard_normal((2, 1500, 15))
+    X = np.hstack([A, A + 1e-11 * noise])
+    assert certify(X, rpca_fast.lld(X, 1e5)).ok
+
+
 @pytest.mark.parametrize("model", ["lld", "pcp", "row_cell"])
 def test_an_answer_without_idle_columns_is_one_for_all(model):
     solve, X = getattr(rpca_fast, model), with_idle_columns()

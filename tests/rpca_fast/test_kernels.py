@@ -93,3 +93,12 @@ def test_an_argument_that_does_not_fit_is_refused(place, wrong, said):
     arguments[place] = wrong
     with pytest.raises((ValueError, TypeError), match=said):
         kernels.compiled.pull(*arguments)
+
+
+@pytest.mark.parametrize("estimator", [rpca_fast.LLD, rpca_fast.PCP, rpca_fast.REAPER])
+def test_data_may_lie_at_any_address(estimator):
+    X = haystack(950, 50, 10, 2).X
+    shifted = np.frombuffer(b"head" + X.tobytes(), offset=4).reshape(X.shape)
+    assert not shifted.flags.aligned
+    for center in True, False:
+        assert estimator(2, center=center).fit(shifted).certificate_.ok

@@ -8,6 +8,7 @@ import numpy as np
 
 from certificates import DecompositionSolution, MultiplierSolution
 from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
+from rpca_fast.kernels import packed
 from rpca_fast.numerics.row_space import Narrowed, RowSpace
 from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Monitor, generator
@@ -123,13 +124,13 @@ class _Frame:
         self._transposed = entrywise and rows.wide
         self._space: RowSpace | None = None
         if rows.observed is None and (penalty.rotates or not rows.wide):
-            slack = NEGLIGIBLE * tol * rows.sizes.frobenius
+            slack = NEGLIGIBLE * tol * rows.sizes.frobenius / max(b, 1)
             self._space = RowSpace(rows) if rows.wide else Narrowed(rows, penalty.rotates, slack)
 
         # No cell of a feasible Y is longer than 1 + a, so a larger b changes nothing but the scale.
         self.corruption_never_pays = b >= 1 + a
         self.instance = Instance(
-            np.ascontiguousarray(self._space.coordinates if self._space else self._in(rows.array)),
+            packed(self._space.coordinates if self._space else self._in(rows.array)),
             penalty._replace(b=min(b, 2 + a)),
             None if rows.observed is None else np.ascontiguousarray(self._in(rows.observed)),
         )

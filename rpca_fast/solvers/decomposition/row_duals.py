@@ -14,6 +14,6 @@ def split(W: Multiplier, X: Array, gamma: float, accuracy: float) -> Split:
         return W.split(X, gamma, accuracy)
     (r, p), n = W.axes.shape, len(X)
     found = Split(np.empty((r, n)), np.empty((p, n)), np.empty(n), np.empty(n))
-    given = map(np.ascontiguousarray, (X, W.values, W.axes))
+    given = map(kernels.packed, (X, W.values, W.axes))
     kernels.compiled.split(*given, gamma, W.floor, accuracy, *found)
     return found
