@@ -14,7 +14,8 @@ from .bounds import Bounds
 from .thresholding import Factors
 
 PLUNGE, PACE = 2.0, 1.15  # factors of one step: down to the first low, and from there on
-GOOD_CYCLE, SLOWING = 10.0, 0.6  # after a cycle that cuts the gap by less, the pace has this power
+SLOWING, MOST_SLOWINGS = 0.5, 4  # the pace's power from one cycle to the next, after the second
+LEAD, HASTE = 3.0, (0.2, 1.5)  # μ rises at that pace if the dual moves so many times as far as L
 FIRST_AIM, NEXT_AIM, LAST_AIM = 1e-4, 1 / 300, 0.5  # a gap; a share of the last; a share of tol
 DUAL_LOSS = 0.2  # about what the lower bound loses, over how far the two terms' duals are apart
 NEAR, RESPITE = 4.0, 5  # the bounds are computed within this factor of tol, every so many steps
@@ -25,36 +26,39 @@ class Sweep:
 
     def __init__(self, bounds: Bounds) -> None:
         self._bounds, self.factor, self._level = bounds, 1 / PLUNGE, 1.0
-        self._pace, self._gap, self._aim = PACE, math.inf, max(FIRST_AIM, LAST_AIM * bounds.tol)
+        self._pace, self._aim = PACE, max(FIRST_AIM, LAST_AIM * bounds.tol)
         if bounds.gap < FIRST_AIM:
             self._aim = self._next_aim()
-        self._waited, self._is_low = RESPITE, False
+        self._cycles, self._waited, self._is_low = 0, RESPITE, False
 
     def follow(self, L: Callable[[], Factors], moves: Moves, mu: float) -> bool:
         """Set the next ``factor`` after a step, and say if the bounds are worth computing."""
         bounds, rising, self._level = self._bounds, self.factor > 1, self._level * self.factor
         primal_loss = bounds.instance.penalty.b * moves.misfit / bounds.scale
         dual_loss = DUAL_LOSS * mu * moves.primal
-        is_near = max(dual_loss, primal_loss * rising) < NEAR * bounds.tol
-        if self._is_low:
-            self._begin_cycle()
+        if self._is_low:  # and the bounds have been computed since
+            self._pace **= SLOWING if 0 < self._cycles <= MOST_SLOWINGS else 1
+            self._cycles, self._aim, self._is_low = self._cycles + 1, self._next_aim(), False
+            self._rise(moves)
         elif self.factor == 1 / PLUNGE:
             if moves.dual > moves.primal or self._level < 1 / RANGE:
-                self.factor = self._pace
+                self._rise(moves)
         elif not rising:
             self._is_low = dual_loss < self._aim or self._level < 1 / RANGE
         elif primal_loss < self._aim or self._level > RANGE:
             bounds.offer_primal(L())
             self.factor = 1 / self._pace
+        else:
+            self._rise(moves)
+        is_near = max(dual_loss, primal_loss * rising) < NEAR * bounds.tol
         due = self._is_low or (is_near and self._waited >= RESPITE)
         self._waited = 1 if due else self._waited + 1
         return due
 
-    def _begin_cycle(self) -> None:
-        if GOOD_CYCLE * self._bounds.gap > self._gap:
-            self._pace **= SLOWING
-        self.factor, self._aim, self._is_low = self._pace, self._next_aim(), False
-        self._gap = self._bounds.gap
+    def _rise(self, moves: Moves) -> None:
+        """Slowly while L still has far to go, or it would be frozen on its way."""
+        haste = moves.dual / (LEAD * moves.primal) if moves.primal else math.inf
+        self.factor = self._pace ** min(max(haste, HASTE[0]), HASTE[1])
 
     def _next_aim(self) -> float:
         aim, bounds = self._aim, self._bounds
