@@ -5,10 +5,7 @@ from scipy.linalg import lapack
 
 from certificates.toolkit import Array, Rows, row_norms
 
-SAMPLE_ROWS, FEWEST_ROWS = (
-    3,
-    1000,
-)  # for each column, and in all: so many show most data to have full rank
+SAMPLE_ROWS, FEWEST_ROWS = 3, 1000  # for each column, and in all, to show that the rank is full
 LOST_PIVOT = 1e-12  # a column is dependent if the others leave this share of its squared length
 LEAST_WORK = 1e6  # in a Gram product: below it, the search would cost more than it saves
 WORTHWHILE = 0.9  # of the columns: with a higher rank, too little is saved

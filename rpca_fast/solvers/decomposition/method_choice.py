@@ -24,7 +24,7 @@ WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs many hundred
 FIRST_STEPS = 15  # of ADMM, which show what the dual of PCP is like
 NEWTON_STEPS = 20  # that PCP needs; ADMM is given as much time first
 DEAREST_FOR_SPREAD = 75  # steps of ADMM that one of Newton's may cost, to take over at once
-INTERIOR_STEPS = 40  # the same for the interior-point method
+INTERIOR_STEPS = 40  # of the interior-point method, whose time ADMM is given first
 LONGEST_WAIT = 5000  # steps of ADMM
 MOST_INTERIOR_BYTES = 2**27
 
