@@ -2,7 +2,6 @@
 
 The search is by the concentration steps of Rousseeuw and Van Driessen (1999), from fixed starts
 rather than random ones. scikit-learn's takes seconds, and fails on scores with ties.
-The scores are kept column by column, which makes NumPy's inner loops long.
 """
 
 import math
@@ -31,7 +30,7 @@ class Ellipsoid(NamedTuple):
     whitening: Array
 
     def distances(self, T: Array) -> Array:
-        return row_norms((self.whitening.T @ (T - self.location).T).T)
+        return row_norms((T - self.location) @ self.whitening)
 
     @property
     def log_volume(self) -> float:
@@ -40,29 +39,25 @@ class Ellipsoid(NamedTuple):
 
 def ellipsoid(T: Array, thinnest: float) -> Ellipsoid:
     """The mean and covariance, with no spread below ``thinnest``."""
-    D = T - (mean := np.ones(len(T)) @ T / len(T))
+    D = T - (mean := T.mean(axis=0))
     variances, axes = np.linalg.eigh(D.T @ D / max(len(T) - 1, 1))
     return Ellipsoid(mean, axes / np.sqrt(np.maximum(variances, thinnest**2)))
 
 
 def robust_ellipsoid(T: Array, least: float) -> Ellipsoid:
     """That of the regular rows of T, with a symmetric whitening and no spread below ``least``."""
-    (n, k), middle = T.shape, array_medians(T := np.asfortranarray(T))
+    (n, k), middle = T.shape, array_medians(T)
     spreads = np.maximum(MAD_TO_SIGMA * array_medians(np.abs(T - middle)), least / THINNEST)
     U = (T - middle) / spreads
     distances = row_norms(U)
     if n >= ROWS_PER_DIMENSION * k:
         size = max(SEARCHED, SEARCHED_PER_DIMENSION * k)
-        some = (
-            U
-            if n <= size
-            else U.T.take(np.random.default_rng(0).choice(n, size, replace=False), 1).T
-        )
+        some = U if n <= size else U[np.random.default_rng(0).choice(n, size, replace=False)]
         found = (_concentrated(some, start) for start in _starts(some))
         distances = min(found, key=lambda each: each.log_volume).distances(U)
     usual, limit = np.sqrt(scipy.special.chdtri(k, [0.5, 1 - LEVEL]))
     kept = distances <= median(distances) * limit / usual * (1 + FEW_ROWS * k / n)
-    location, whitening = ellipsoid(U.T.compress(kept, 1).T, THINNEST)
+    location, whitening = ellipsoid(U[kept], THINNEST)
     stretch = math.sqrt(LEVEL / scipy.special.chdtr(k + 2, limit**2))  # for the Gaussian's cut tail
     left, sizes, _ = svd(whitening / spreads[:, None] / stretch)
     return Ellipsoid(middle + location * spreads, (left * sizes) @ left.T)
@@ -72,7 +67,7 @@ def _starts(U: Array) -> Iterator[Array]:
     """Distances to begin from: plain, and along the axes of two bounded images of the rows."""
     yield (lengths := row_norms(U))
     for bounded in np.tanh(U), U / np.maximum(lengths, TINY)[:, None]:
-        P = (np.linalg.eigh(bounded.T @ bounded)[1].T @ U.T).T
+        P = U @ np.linalg.eigh(bounded.T @ bounded)[1]
         P = np.abs(P - array_medians(P))
         yield row_norms(P / np.maximum(array_medians(P), THINNEST))
 
@@ -91,4 +86,4 @@ def _concentrated(U: Array, distances: Array) -> Ellipsoid:
 def _nearest(U: Array, distances: Array, share: float) -> Array:
     """The rows up to that quantile."""
     last = int(share * (len(distances) - 1))
-    return U.T.compress(distances <= np.partition(distances, last)[last], 1).T
+    return U.compress(distances <= np.partition(distances, last)[last], axis=0)
