@@ -34,7 +34,7 @@ def tighten(bounds: Bounds, monitor: Monitor[Any], warm: bool) -> bool:
     """Take steps while they work, if ``warm`` from the best L so far. Say if the gap has closed."""
     X, penalty = bounds.instance.X, bounds.instance.penalty
     start = Multiplier(*thin_svd(bounds.L)[1:], 0.0) if warm else None
-    if (best := next(_offers(monitor, Rows(X), penalty.b, start), None)) is None:
+    if (best := next(_offers(monitor, monitor.rows.rotated(X), penalty.b, start), None)) is None:
         return False
     primal, dual = best
     scores, Y = np.empty((len(X), len(primal.W.values))), np.empty((1, *X.shape))

@@ -16,9 +16,10 @@ from .thresholding import Factors
 PLUNGE, PACE = 2.0, 1.15  # factors of one step: down to the first low, and from there on
 SLOWING, MOST_SLOWINGS = 0.5, 4  # the pace's power from one cycle to the next, after the second
 LEAD, HASTE = 3.0, (0.2, 1.5)  # μ rises at that pace if the dual moves so many times as far as L
+FALLING = 1.3  # the power of the pace on the way down
 FIRST_AIM, NEXT_AIM, LAST_AIM = 1e-4, 1 / 300, 0.5  # a gap; a share of the last; a share of tol
 DUAL_LOSS = 0.2  # about what the lower bound loses, over how far the two terms' duals are apart
-NEAR, RESPITE = 4.0, 5  # the bounds are computed within this factor of tol, every so many steps
+NEAR, RESPITE = 2.0, 5  # the bounds are computed within this factor of tol, every so many steps
 
 
 class Sweep:
@@ -47,7 +48,7 @@ class Sweep:
             self._is_low = dual_loss < self._aim or self._level < 1 / RANGE
         elif primal_loss < self._aim or self._level > RANGE:
             bounds.offer_primal(L())
-            self.factor = 1 / self._pace
+            self.factor = self._pace**-FALLING
         else:
             self._rise(moves)
         is_near = max(dual_loss, primal_loss * rising) < NEAR * bounds.tol
