@@ -11,7 +11,7 @@ from rpca_fast.numerics.threads import cores_for
 from rpca_fast.solvers.monitor import Monitor
 
 from .bounds import Bounds
-from .newton_lld import Best, newton
+from .newton_lld import FAR, Best, newton
 from .row_duals import split
 from .thresholding import Factors, thin_svd
 
@@ -31,9 +31,9 @@ def _offers(
 
 
 def tighten(bounds: Bounds, monitor: Monitor[Any], warm: bool) -> bool:
-    """Take steps while they work, if ``warm`` from the best L so far. Say if the gap has closed."""
+    """Take steps while they work, from the best L if that is ``warm`` and near. Say if it closes."""
     X, penalty = bounds.instance.X, bounds.instance.penalty
-    start = Multiplier(*thin_svd(bounds.L)[1:], 0.0) if warm else None
+    start = Multiplier(*thin_svd(bounds.L)[1:], 0.0) if warm and bounds.gap < FAR else None
     if (best := next(_offers(monitor, monitor.rows.rotated(X), penalty.b, start), None)) is None:
         return False
     primal, dual = best
