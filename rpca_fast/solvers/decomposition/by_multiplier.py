@@ -31,7 +31,7 @@ def _offers(
 
 
 def tighten(bounds: Bounds, monitor: Monitor[Any], warm: bool) -> bool:
-    """Take steps while they work, from the best L if that is ``warm`` and near. Say if it closes."""
+    """Take steps while they work, from a ``warm`` L if that is near. Say if the gap has closed."""
     X, penalty = bounds.instance.X, bounds.instance.penalty
     start = Multiplier(*thin_svd(bounds.L)[1:], 0.0) if warm and bounds.gap < FAR else None
     if (best := next(_offers(monitor, monitor.rows.rotated(X), penalty.b, start), None)) is None:
