@@ -23,7 +23,8 @@ TALL = 4  # rows for each column from which Newton's methods are worth trying
 WIDEST_SPREAD = 1e4  # of the columns' scales; beyond it ADMM needs many hundreds of steps for PCP
 FIRST_STEPS = 15  # of ADMM, which show what the dual of PCP is like
 NEWTON_STEPS = 20  # that PCP needs; ADMM is given as much time first
-DEAREST_FOR_SPREAD = 75  # steps of ADMM that one of Newton's may cost, to take over at once
+DEAREST_FOR_SPREAD = 75  # steps of ADMM that one of Newton's may cost, to take over early
+WAIT_IF_SPREAD = 200  # steps of ADMM, about two sweeps, which meet a loose tolerance sooner
 INTERIOR_STEPS = 40  # of the interior-point method, whose time ADMM is given first
 LONGEST_WAIT = 5000  # steps of ADMM
 MOST_INTERIOR_BYTES = 2**27
@@ -76,6 +77,7 @@ def _admm_before_newton(steps: Iterator[Step], bounds: Bounds) -> Iterator[Step]
 
     yield from _some(steps, FIRST_STEPS)
     if price(1 / 3) < DEAREST_FOR_SPREAD and _is_spread(instance):
+        yield from _some(steps, WAIT_IF_SPREAD)
         return
     Y = bounds.dual[0]
     free = float(np.mean(np.abs(Y[:: 1 + n // 1000]) < 0.9 * instance.penalty.b))
