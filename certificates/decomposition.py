@@ -29,8 +29,10 @@ from .arithmetic.rounding import (
     frobenius,
     largest,
     row_norms,
+    sum_of_squares,
 )
-from .data.sums import Peak, Sums
+from .data.sources import WIDEST_IN_RUNS
+from .data.sums import Peak, Product, Sums
 from .data.validation import Array
 from .rows import Rows
 from .solution import (
@@ -200,8 +202,11 @@ class Decomposition(Problem[DecompositionSolution]):
             np.diff(s, append=0).max(initial=0) / gap_scale(np.abs(s).max(initial=0), 0),
         )
         dust = UNIT_ROUNDOFF * np.abs(s).max(initial=0)  # the vectors of such a value are arbitrary
-        low_rank_slack = primal.low_rank_cost - s @ np.einsum("ij,ij->i", U.T @ dual.Y, V)
-        corruption_slack = primal.corruption_cost - np.vdot(dual.Y, primal.corruption)
+        UtY, paid = rows.fold_array(
+            lambda _, at: (Product(U[at], dual.Y[at]), np.vdot(dual.Y[at], primal.corruption[at]))
+        )
+        low_rank_slack = primal.low_rank_cost - s @ np.einsum("ij,ij->i", UtY, V)
+        corruption_slack = primal.corruption_cost - paid
         checks = (
             Check("feasibility", primal.infeasibility, FEASIBILITY),
             Check("factors form an SVD", not_an_svd, FEASIBILITY),
@@ -264,12 +269,14 @@ def _upper_bound(
         if observed is not None:
             residual *= observed[span]
         noise = residual - (stated[span] if rows.unit == 1 else stated[span] / rows.unit)
-        left = _squares(noise)
+        left = sum_of_squares(noise)
         return row_sum, residual, noise if observed is None else noise * observed[span], left
 
     # The corruption takes up all of the residual that the noise may not.
     noise = (
-        math.sqrt(rows.fold_array(lambda *block: (_squares(split(*block)[2]),))[0]) if eta else 0
+        math.sqrt(rows.fold_array(lambda *block: (sum_of_squares(split(*block)[2]),))[0])
+        if eta
+        else 0
     )
     allowed = min(1.0, eta / noise) if 0 < noise < math.inf else 0.0
 
@@ -279,7 +286,7 @@ def _upper_bound(
         block[:] = residual - allowed * noise if allowed else residual
         block[penalty.cell_norms(block) <= dust] = 0.0  # or a large b would magnify mere rounding
         cell_sum = float(penalty.costs(block).sum(axis=-1).sum())
-        return row_sum, cell_sum, left, _squares(residual), _squares(residual - block)
+        return row_sum, cell_sum, left, sum_of_squares(residual), sum_of_squares(residual - block)
 
     row_sum, cell_sum, left, residual, unexplained = rows.fold_array(sums)
     infeasibility = largest(math.sqrt(left) - eta, 0) / gap_scale(rows.sizes.frobenius, 0)
@@ -320,6 +327,7 @@ def _lower_bound(
     b, _, a, eta, _ = penalty
     Y, observed = np.empty((n, p)), rows.observed
     Z = Y if not a or given_Z is None else np.empty((n, p))
+    is_narrow = p <= min(n, WIDEST_IN_RUNS)  # then the pass adds up ZᵀZ too
 
     def sums(X: Array, span: slice) -> Sums:
         block = np.asarray(given[span], np.float64)
@@ -336,26 +344,27 @@ def _lower_bound(
             longest[3:] = row_norms(apart).max(), row_norms(D).max()
             np.subtract(Y[span], D, out=Z[span])
         inner = float(np.einsum("ij,ij->i", Y[span], X).sum())
-        return inner, _squares(Y[span]), *map(Peak, longest)
+        gram = Product(part := Z[span], part) if is_narrow else 0
+        return inner, sum_of_squares(Y[span]), gram, *map(Peak, longest)
 
-    inner, squares, cell_norm, entry, clipped, apart, clipped_apart = rows.fold_array(sums)
+    inner, squares, gram, cell_norm, entry, clipped, apart, clipped_apart = rows.fold_array(sums)
     overshoot, row_excess, z_error = arithmetic.above(clipped, p) / b, 0.0, 0.0
     if Z is not Y:
         row_excess = largest(apart - a, 0)
         overshoot = largest(overshoot, arithmetic.above(clipped_apart, p) / a)
         z_error = arithmetic.error(1) * arithmetic.norm(Z)
-    spectral_norm = arithmetic.spectral_norm(Z) + z_error
+    spectral_norm = arithmetic.spectral_norm(Z, gram if is_narrow else None) + z_error
     shrink = arithmetic.above(largest(1, overshoot, spectral_norm))
 
     norm = arithmetic.above(math.sqrt(squares), n + p)
     data_norm = arithmetic.above(rows.sizes.frobenius, n + p)
     loss = arithmetic.above((arithmetic.error(n + p) * data_norm + eta) * norm)
     lower = arithmetic.below((inner - loss) / shrink)
-    for dual in (Y,) if Z is Y else (Y, Z):
-        dual /= shrink if lower > 0 else math.inf  # Y = 0 does better
+
+    def divide(_: Array, span: slice) -> Sums:
+        for dual in (Y,) if Z is Y else (Y, Z):
+            dual[span] /= shrink if lower > 0 else math.inf  # Y = 0 does better
+        return ()
+
+    rows.fold_array(divide)
     return _Dual(lower, spectral_norm, float(cell_norm), float(entry), row_excess, Y, Z)
-
-
-def _squares(A: Array) -> float:
-    """‖A‖_F², by rows."""
-    return float(np.einsum("ij,ij->i", A, A).sum())

@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 
 from certificates.data.validation import Array
 
-from .linalg import mirror, svd
+from .linalg import mirror
 from .rounding import row_norms
 
 Action: TypeAlias = Callable[[Array], Array]  # rows B ↦ BS
@@ -51,9 +51,11 @@ def _new_directions(block: Array, basis: Array) -> Array:
     """Orthonormal rows for what ``block`` adds to the span of ``basis``."""
     block = block - (block @ basis.T) @ basis
     block /= row_norms(block)[:, None] + 2.0**-500
-    for least in (1e-7, 0.5):  # the second pass restores what the first loses to rounding
-        _, lengths, directions = svd(block - (block @ basis.T) @ basis)
-        block = directions[lengths > least]
+    for least in (1e-6, 0.5):  # the second pass restores what the first loses to rounding
+        block -= (block @ basis.T) @ basis
+        squares, mixing = np.linalg.eigh(block @ block.T)
+        kept = np.flatnonzero(squares > least**2)[::-1]
+        block = (mixing[:, kept] / np.sqrt(squares[kept])).T @ block
     return block
 
 

@@ -22,9 +22,14 @@ def row_norms(A: Array) -> Array:
     return norms
 
 
+def sum_of_squares(A: Array) -> float:
+    """‖A‖_F², added up by rows and without a temporary copy."""
+    return float(np.einsum("ij,ij->i", A, A).sum())
+
+
 def frobenius(A: Array) -> float:
-    """The Frobenius norm, without a temporary copy."""
-    return math.sqrt(np.einsum("ij,ij->i", A, A).sum())
+    """The Frobenius norm."""
+    return math.sqrt(sum_of_squares(A))
 
 
 def clip_rows(A: Array, limit: float) -> Array:
@@ -94,10 +99,11 @@ class Arithmetic:
             return self.above(shift + self.above(slack))
         return size
 
-    def spectral_norm(self, A: Array) -> float:
-        """Bound ‖A‖₂ from above, by the Gram matrix of its smaller side."""
-        gram = A.T @ A if A.shape[0] >= A.shape[1] else A @ A.T
-        slack = self.error(max(A.shape)) * self.norm(A) ** 2
+    def spectral_norm(self, A: Array, gram: Array | None = None) -> float:
+        """Bound ‖A‖₂ from above, by the ``gram`` matrix of its smaller side, which may be given."""
+        if gram is None:
+            gram = A.T @ A if A.shape[0] >= A.shape[1] else A @ A.T
+        slack = self.error(max(A.shape)) * self.above(np.trace(gram), sum(A.shape))
         return self.above(math.sqrt(largest(self.top_eigenvalue(symmetrize(gram)) + slack, 0)))
 
     def orthonormality_defect(self, B: Array) -> float:

@@ -159,12 +159,12 @@ class _Frame:
         U, s, Vt = L
         if self.corruption_never_pays and not self.instance.is_plain:
             # What corruption is left costs less as a part of L.
-            U, s, Vt = svd(U * s @ Vt + self.instance.corruption(Factors(U * s, Vt, 0.0)))
+            U, s, Vt = svd(U * s @ Vt + self.instance.corruption(U * s, Vt))
         if self.corruption_never_pays:
             r = np.count_nonzero(s > 8 * UNIT_ROUNDOFF * s.max(initial=0))
             U, s, Vt = U[:, :r], s[:r], Vt[:r]
         U, Vt = (Vt.T, U.T) if self._transposed else (U, self._out(Vt))
-        corruption = self._given.corruption(Factors(U, s[:, None] * Vt, 0.0))
+        corruption = self._given.corruption(U, s[:, None] * Vt)
         if self._rows.unit != 1:
             corruption *= self._rows.unit
         return DecompositionSolution(

@@ -20,6 +20,7 @@ from certificates.toolkit import (
     frobenius,
     row_norms,
 )
+from rpca_fast.numerics.column_medians import median
 
 from .thresholding import Factors
 
@@ -126,12 +127,14 @@ class Instance:
 
         return float(brentq(excess, 0.0, 1.0, xtol=1e-300, disp=False)) if excess(0.0) > 0 else 0.0
 
-    def corruption(self, L: Factors) -> Array:
-        """The cheapest one that goes with L."""
+    def corruption(self, scores: Array, components: Array) -> Array:
+        """The cheapest one that goes with L = ``scores @ components``."""
         residual = np.empty(self.X.shape)
 
         def fill(rows: slice) -> Sums:
-            self.residual(L.dense(rows), rows, out=residual[rows])
+            self.residual(
+                np.matmul(scores[rows], components, out=residual[rows]), rows, residual[rows]
+            )
             return ()
 
         self.fold(fill)
@@ -154,10 +157,14 @@ class Instance:
         sizes = np.empty(len(self.X))
 
         def row_sum(rows: slice) -> Sums:
-            block = L.dense(rows)
-            total = row_norms(block).sum() if a else 0.0
-            costs = self.penalty.costs(self.residual(block, rows, out=block))
-            sizes[rows] = np.einsum("ij->i", costs.reshape(len(block), -1))
+            total, residual = 0.0, self.X[rows]
+            if len(L.components):
+                block = L.dense(rows)
+                total = row_norms(block).sum() if a else 0.0
+                residual = self.residual(block, rows, out=block)
+            sizes[rows] = np.einsum(
+                "ij->i", self.penalty.costs(residual).reshape(len(residual), -1)
+            )
             return (total,)
 
         total = L.nuclear + a * self.fold(row_sum)[0]
@@ -177,9 +184,4 @@ class Instance:
             sizes = self.cells(self.X[rows])
             sizes = sizes[sizes > 0]
             samples.append(sizes[:: 1 + len(self.blocks) // 2].copy())
-        return middle(np.concatenate(samples))
-
-
-def middle(values: Array) -> float:
-    """The upper median, at a fraction of the cost of `numpy.median`."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+        return median(np.concatenate(samples))

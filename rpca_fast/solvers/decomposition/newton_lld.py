@@ -19,15 +19,17 @@ from typing import NamedTuple
 import numpy as np
 
 from certificates.toolkit import Array, Multiplier, Product, Rows, Split, Sums, gap_scale, row_norms
+from rpca_fast.numerics.column_medians import median
 
-from .instance import middle
 from .newton_step import newton_step
+from .rescaling import Rescaling
 from .row_duals import split
 from .row_sample import Lottery, Sample, even_sample, share_of
 from .thresholding import gram_svd
 
 SMALL_SAMPLE, SAMPLE_GAP = 1 / 4, 0.03  # a sample of under this share is first solved this far
 SLOW = 0.3  # the sample grows after a step that leaves more of the gap than this
+QUICK, QUICK_IF_SAMPLED = 0.7, 0.2  # rescaling beats Newton's steps if it leaves less of the gap
 PATIENCE = 30  # passes in which the gap does not halve
 FIRST_FLOOR = 0.003  # of a typical t
 FALL, RISE = 0.1, 4.0  # of the floor in one step
@@ -96,9 +98,26 @@ def newton(
 
 
 def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float) -> Iterator[Best]:
-    """Take a step if f falls. If not, raise the floor while far off, or else halve the step."""
+    """Rescale W while that is quick, and then turn to Newton's steps."""
     here, seen = _evaluate(rows, gamma, W, ROUGHEST, lottery)
-    best, gaps, length, growth, is_settled = Best(here, here), [], 1.0, 1.0, False
+    best, rescale, is_quick = Best(here, here), Rescaling(seen), True
+    quick = QUICK if lottery.even == 1 else QUICK_IF_SAMPLED
+    while is_quick:
+        yield best
+        W = rescale(here.W, here.gram)
+        there, drawn = _evaluate(rows, gamma, W, _accuracy(best.gap, tol), lottery)
+        best, is_quick = best.beside(there), tol < there.rest < quick * here.rest
+        if is_quick or there.value < here.value:
+            here, seen = there, drawn
+    del rescale, drawn
+    yield from _newton_steps(rows, gamma, here, seen, best, lottery, tol)
+
+
+def _newton_steps(
+    rows: Rows, gamma: float, here: Point, seen: Sample, best: Best, lottery: Lottery, tol: float
+) -> Iterator[Best]:
+    """Take a step if f falls. If not, raise the floor while far off, or else halve the step."""
+    gaps, length, growth, is_settled = [], 1.0, 1.0, False
     damping = np.full(len(seen.X), min(FAR, best.gap))
     while True:
         yield best
@@ -110,7 +129,7 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         step = newton_step(here.W, here.gram, seen, damping, floor, gap)
         unsolved = max(here.shrink - 1, math.sqrt(-step.slope / here.scale))
         is_settled = floor == here.W.floor and unsolved < SETTLED * gap
-        W, accuracy = step.taken(length), min(ROUGHEST, 0.01 * max(gap**2, tol))
+        W, accuracy = step.taken(length), _accuracy(gap, tol)
         if not (is_all := lottery.even == 1 and len(seen.X) == rows.shape[0]):
             moved = split(W, seen.X, gamma, ROUGHEST)
             lottery = Lottery.like(moved, seen.weights, share_of(*rows.shape, growth))
@@ -131,6 +150,11 @@ def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float
         else:
             damping += _unrest(seen.found, drawn.found if is_all else moved, gamma)
             length /= 2
+
+
+def _accuracy(gap: float, tol: float) -> float:
+    """That of ‖yᵢ‖ after a step, which may square the gap."""
+    return min(ROUGHEST, 0.01 * max(gap**2, tol))
 
 
 def _unrest(a: Split, b: Split, gamma: float) -> Array:
@@ -180,7 +204,7 @@ def _evaluate(
 def _first_guess(X: Array, gamma: float) -> Multiplier:
     """If all rows shared one t, then W + tI would be √(XᵀX), and Σ‖yᵢ‖² = nγ² would fix t."""
     norms = row_norms(X)
-    typical = middle(norms[norms > 0]) if norms.any() else 1.0
+    typical = median(norms[norms > 0]) if norms.any() else 1.0
     s, vectors = gram_svd(X * (typical / np.maximum(norms, typical))[:, None])
     shifts = TRIAL_SHIFTS * (typical / gamma)
     fits = (np.minimum(s / shifts, 1) ** 2).sum(axis=1) >= len(X) * gamma**2

@@ -15,7 +15,7 @@ import numpy as np
 
 from certificates.toolkit import Array, Multiplier, symmetric
 
-from .hessian import RIDGE, TINY, Hessian, Turned
+from .hessian import RIDGE, Hessian, Turned
 from .preconditioner import by_columns
 from .row_sample import Sample
 
@@ -50,9 +50,8 @@ def newton_step(
     W: Multiplier, gram: Array, sample: Sample, damping: Array, floor: float, gap: float
 ) -> Step:
     """The step to a new ``floor``. ``gram`` is YᵀY over all rows, and ``gap`` sets the accuracy."""
-    p, t, squares = len(gram), sample.found.t, sample.found.squares * sample.weights
+    p, t, length = len(gram), sample.found.t, sample.typical_shift
     gradient = (np.eye(p) - gram) / 2
-    length = squares.sum() / (squares @ (1 / t) + TINY)  # over the curvature where W is zero
     basis = np.linalg.eigh((W.axes.T * W.values) @ W.axes - length * gradient)[1][:, ::-1].copy()
     root = np.sqrt(W.values)[:, None] * (W.axes @ basis)  # W = rootᵀ root
     pulled = gradient @ basis

@@ -22,6 +22,12 @@ class Sample(NamedTuple):
     weights: Array
     found: Split
 
+    @property
+    def typical_shift(self) -> float:
+        """The harmonic mean of t, weighted by ‖y‖²: one over the curvature where W is zero."""
+        squares = self.found.squares * self.weights
+        return float(squares.sum() / (squares @ (1 / self.found.t) + 1e-300))
+
     @classmethod
     def joined(cls, pieces: list["Sample"]) -> "Sample":
         if len(pieces) == 1:
