@@ -13,7 +13,7 @@ typedef struct {
 /* It is given its arrays and its numbers, each in order. It returns 0 if memory ran out. */
 typedef int Kernel(const Matrix *arrays, const double *numbers);
 
-Kernel pull, shrink, split;
+Kernel pull, shrink, shrink_narrow, split;
 
 /* Where the loader can choose, a second version is compiled for processors with AVX and FMA.
    Clang would give such a function another name than the one that module.c calls. */

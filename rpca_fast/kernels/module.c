@@ -62,11 +62,13 @@ static PyObject *call(Kernel *kernel, const char **signature, PyObject *argument
 
 OFFER(pull, "np", "p", ".", "N", "P", "1")
 OFFER(shrink, "np", "np", ".", ".", ".", "NP", "NP", "3")
+OFFER(shrink_narrow, "np", "pr", "rp", ".", ".", ".", "NP", "3", "PP")
 OFFER(split, "np", "r", "rp", ".", ".", ".", "RN", "PN", "N", "N")
 
 static PyMethodDef methods[] = {
     {"pull", call_pull, METH_VARARGS},
     {"shrink", call_shrink, METH_VARARGS},
+    {"shrink_narrow", call_shrink_narrow, METH_VARARGS},
     {"split", call_split, METH_VARARGS},
     {NULL},
 };

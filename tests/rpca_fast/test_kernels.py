@@ -12,9 +12,10 @@ from certificates import certify
 from certificates.toolkit import Multiplier, Penalty
 from rpca_fast import kernels
 from rpca_fast.numerics.geometric_median import pull_from_beyond
-from rpca_fast.solvers.decomposition.admm_pcp import shrink
+from rpca_fast.solvers.decomposition.admm_pcp import shrink, shrink_narrow
 from rpca_fast.solvers.decomposition.instance import Instance
 from rpca_fast.solvers.decomposition.row_duals import split
+from rpca_fast.solvers.decomposition.thresholding import Factors
 from rpca_ref.testing import haystack
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
@@ -62,6 +63,20 @@ def test_a_step_for_pcp_agrees(n, p, seed):
 
     for ours, theirs in zip(*both_ways(step), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-14)
+
+
+@pytest.mark.parametrize("p", [*range(1, 27), 37, 100])
+def test_a_whole_pass_for_pcp_agrees_at_every_width_and_rank(p):
+    rng = np.random.default_rng(p)
+    for r in range(p + 1):
+        X, V = rng.standard_normal((2, rng.integers(1, 100), p))
+        right = Factors(rng.standard_normal((p, r)), rng.standard_normal((p, r)).T, 0.0)
+        instance, rows, moved = Instance(X, Penalty(0.5, entrywise=True)), slice(None), V.copy()
+        ours = *shrink_narrow(instance, right, 0.7, 1.2, moved, rows), moved
+        A = V + 2 * instance.multiplier(V, rows, 0.7)
+        theirs = shrink(instance, rows, A @ right.dense(), 0.7, 1.2, V, A), A.T @ A, V
+        for one, other in zip(ours, theirs, strict=True):
+            np.testing.assert_allclose(one, other, atol=1e-12 * np.abs(other).max(), rtol=0)
 
 
 @pytest.mark.parametrize("estimator", [rpca_fast.LLD, rpca_fast.PCP, rpca_fast.REAPER])

@@ -5,21 +5,22 @@ pass over the rows does both.
 """
 
 import math
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 
 import numpy as np
 
-from certificates.toolkit import UNIT_ROUNDOFF, WIDEST_IN_RUNS, Array, Product, Sums
+from certificates.toolkit import WIDEST_IN_RUNS, Array, Product, Sums
 from rpca_fast import kernels
 
 from .balance import Moves, first_mu
-from .bounds import Bounds, Step
+from .bounds import Bounds, Step, is_rounding
 from .instance import Instance
 from .sweep import Sweep
 from .thresholding import Factors, Thresholder
 
 RELAXATION = 1.7
+WIDEST_COMPILED = 100  # columns; BLAS multiplies wider rows as fast
 
 
 def admm_pcp(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iterator[Step]:
@@ -28,7 +29,7 @@ def admm_pcp(bounds: Bounds, threshold: Thresholder, warm: bool = False) -> Iter
     while True:
         mu = state.mu
         nuclear, moves = state.step(sweep.factor)
-        is_stuck = state.change <= UNIT_ROUNDOFF * nuclear
+        is_stuck = is_rounding(state.change, nuclear)
         yield Step(sweep.follow(state.low_rank, moves, mu) or is_stuck, state.point)
         if is_stuck:
             return
@@ -44,40 +45,33 @@ class _State:
         for rows in instance.blocks if warm else ():
             self._V[rows] = bounds.L.dense(rows) - bounds.dual[0, rows] / self.mu
         self._holds_A = False
-        self._gram: Array | None = None  # AᵀA
-        self._L: Factors | None = None  # the last that was formed whole
+        self._right: Factors | None = None  # from AᵀA: times A, it is the next L
+        self._L: Factors | None = None  # the last, if it was formed whole
 
     def step(self, factor: float) -> tuple[float, Moves]:
         """Take one, and multiply μ by ``factor``, keeping P and μU. ‖L‖_* is returned too."""
-        instance, A, V, p = self._instance, self._A, self._V, self._instance.X.shape[1]
-        if not self._holds_A:
-            self._fill(times_U=2.0, times_V=1.0)
-        if (right := self._right_factors()) is None:
-            L = self._L = self._threshold(A, 1 / self.mu, 0.1 * self.change)
+        instance, p = self._instance, self._instance.X.shape[1]
+        L = self._right or self._thresholded()
+        self._L = None if self._right else L
+        if self._right and is_compiled(instance) and p <= WIDEST_COMPILED:
+            visit, self._holds_A = (
+                partial(shrink_narrow, instance, L, self.mu, factor, self._V),
+                False,
+            )
         else:
-            L, self._L = right, None
-        is_thin = 2 * len(L.components) < p
-        matrices = [] if right is None else [L.scores, L.components] if is_thin else [L.dense()]
-
-        def visit(rows: slice) -> Sums:
-            block = A[rows]
-            low_rank = reduce(np.dot, matrices, block) if matrices else L.dense(rows)
-            sums = shrink(instance, rows, low_rank, self.mu, factor, V[rows], block)
-            return sums, Product(block, block) if p <= WIDEST_IN_RUNS else 0
-
+            visit = self._by_blas(L, factor)
         sums, gram = instance.fold(visit)
-        self.mu, self.change, self._holds_A = self.mu * factor, math.sqrt(sums[0]), True
-        self._gram = gram if p <= WIDEST_IN_RUNS else None
+        self.mu, self.change = self.mu * factor, math.sqrt(sums[0])
+        if p <= WIDEST_IN_RUNS:
+            self._right = self._threshold.by_gram(gram, 1 / self.mu, 0.1 * self.change)
         primal, dual = math.sqrt(max(sums[0] - sums[1], 0)), math.sqrt(sums[1])
         return L.nuclear, Moves(primal, dual, sums[2])
 
     def low_rank(self) -> Factors:
         """The L of the last step if that formed it, or else that of the next."""
-        if self._L is not None:
-            return self._L
-        if (right := self._right_factors()) is None:
-            return self._threshold(self._A, 1 / self.mu, 0.1 * self.change)
-        return right._replace(scores=self._A @ right.scores)
+        if self._L or not self._right:
+            return self._L or self._thresholded()
+        return self._right._replace(scores=self._filled() @ self._right.scores)
 
     def point(self) -> tuple[Factors, Array]:
         """L and the dual μU, which takes the room of A."""
@@ -85,10 +79,28 @@ class _State:
         self._fill(times_U=self.mu, times_V=0.0)
         return L, self._A[None]
 
-    def _right_factors(self) -> Factors | None:
-        if self._gram is None:
-            return None
-        return self._threshold.by_gram(self._gram, 1 / self.mu, 0.1 * self.change)
+    def _by_blas(self, L: Factors, factor: float) -> Callable[[slice], Sums]:
+        """A step's work on some rows, for a whole L or for the right factors of one."""
+        A, V, p = self._filled(), self._V, self._V.shape[1]
+        is_thin = 2 * len(L.components) < p
+        matrices = [] if self._L else [L.scores, L.components] if is_thin else [L.dense()]
+
+        def visit(rows: slice) -> Sums:
+            block = A[rows]
+            low_rank = reduce(np.dot, matrices, block) if matrices else L.dense(rows)
+            sums = shrink(self._instance, rows, low_rank, self.mu, factor, V[rows], block)
+            return sums, Product(block, block) if p <= WIDEST_IN_RUNS else 0
+
+        return visit
+
+    def _thresholded(self) -> Factors:
+        return self._threshold(self._filled(), 1 / self.mu, 0.1 * self.change)
+
+    def _filled(self) -> Array:
+        if not self._holds_A:
+            self._fill(times_U=2.0, times_V=1.0)
+        self._holds_A = True
+        return self._A
 
     def _fill(self, times_U: float, times_V: float) -> None:
         def visit(rows: slice) -> Sums:
@@ -123,3 +135,14 @@ def shrink(
     V += (1 - 1 / factor) * U
     U -= was
     return np.array([np.vdot(move, move), np.vdot(U, U), np.abs(U).sum()])
+
+
+def shrink_narrow(
+    instance: Instance, right: Factors, mu: float, factor: float, V: Array, rows: slice
+) -> Sums:
+    """`shrink` for L = A times ``right``, and the next AᵀA. It is in C, and stores no L or A."""
+    sums, gram = np.empty(3), np.empty((V.shape[1], V.shape[1]))
+    given = map(kernels.packed, (instance.X[rows], right.scores, right.components))
+    limit = instance.penalty.b / mu
+    kernels.compiled.shrink_narrow(*given, limit, RELAXATION, factor, V[rows], sums, gram)
+    return sums, gram

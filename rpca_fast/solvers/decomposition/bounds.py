@@ -50,7 +50,7 @@ class Bounds:
 
     def residual(self, change: float, mu: float, L: Factors) -> float | None:
         """A splitting method's ``change`` in proportion to the gap; None if it is mere rounding."""
-        return change * math.sqrt(mu / self.scale) if change > UNIT_ROUNDOFF * L.nuclear else None
+        return None if is_rounding(change, L.nuclear) else change * math.sqrt(mu / self.scale)
 
     def parts(self, rows: slice) -> Array:
         """These rows of the best dual, as its parts Q."""
@@ -121,6 +121,11 @@ class Lookout:
         self._misses, self._residual_seen = self._misses + hopeful, residual
         self._earliest, self._latest = k + min(self._misses, 1 + k // 8), k + max(10, k // 3)
         return True
+
+
+def is_rounding(change: float, nuclear: float) -> bool:
+    """Whether a step's ``change`` is lost beside an L of that nuclear norm."""
+    return not change > UNIT_ROUNDOFF * nuclear
 
 
 def dual_at_zero(instance: Instance) -> Array:
