@@ -53,11 +53,10 @@ class _State:
         instance, p = self._instance, self._instance.X.shape[1]
         L = self._right or self._thresholded()
         self._L = None if self._right else L
+        visit: Callable[[slice], Sums]
         if self._right and is_compiled(instance) and p <= WIDEST_COMPILED:
-            visit, self._holds_A = (
-                partial(shrink_narrow, instance, L, self.mu, factor, self._V),
-                False,
-            )
+            visit = partial(shrink_narrow, instance, L, self.mu, factor, self._V)
+            self._holds_A = False
         else:
             visit = self._by_blas(L, factor)
         sums, gram = instance.fold(visit)
@@ -69,8 +68,10 @@ class _State:
 
     def low_rank(self) -> Factors:
         """The L of the last step if that formed it, or else that of the next."""
-        if self._L or not self._right:
-            return self._L or self._thresholded()
+        if self._L is not None:
+            return self._L
+        if self._right is None:
+            return self._thresholded()
         return self._right._replace(scores=self._filled() @ self._right.scores)
 
     def point(self) -> tuple[Factors, Array]:
@@ -81,9 +82,9 @@ class _State:
 
     def _by_blas(self, L: Factors, factor: float) -> Callable[[slice], Sums]:
         """A step's work on some rows, for a whole L or for the right factors of one."""
-        A, V, p = self._filled(), self._V, self._V.shape[1]
+        A, V, p = self._filled(), self._V, self._instance.X.shape[1]
         is_thin = 2 * len(L.components) < p
-        matrices = [] if self._L else [L.scores, L.components] if is_thin else [L.dense()]
+        matrices = [] if L is self._L else [L.scores, L.components] if is_thin else [L.dense()]
 
         def visit(rows: slice) -> Sums:
             block = A[rows]

@@ -94,7 +94,10 @@ def newton(
     lottery = Lottery(1.0)
     if weight > 1:
         lottery = Lottery.like(split(W, X, gamma, ROUGHEST), np.ones(len(X)), share_of(*rows.shape))
-    return _steps(rows, gamma, W, lottery, tol)
+    if start is None:
+        return _steps(rows, gamma, W, lottery, tol)
+    here, seen = _evaluate(rows, gamma, W, _accuracy(0.0, tol), lottery)
+    return _newton_steps(rows, gamma, here, seen, Best(here, here), lottery, tol)
 
 
 def _steps(rows: Rows, gamma: float, W: Multiplier, lottery: Lottery, tol: float) -> Iterator[Best]:
