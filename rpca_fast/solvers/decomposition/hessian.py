@@ -49,25 +49,27 @@ class Hessian:
     """Δ ↦ the first ``rank`` rows of sym Σ yyᵀΔ(D − share DyyᵀD/yᵀDy), in the given ``order``.
 
     The ``share`` is 1 for a row whose t follows W, and 0 for one whose t is fixed. A smaller share
-    makes the step more cautious, and at 0 it is that of reweighted least squares.
+    makes the step more cautious, and at 0 it is that of reweighted least squares. The blocks are
+    taken out of ``turned`` one by one, so that they are never held twice.
     """
 
     def __init__(self, turned: Turned, order: Any, share: Array, rank: int) -> None:
         self._unit, self._rank, self._p = turned.unit, rank, len(order)
 
         def visit(run: list[Any]) -> Sums:
-            diagonal = np.zeros((rank, len(order)))
-            for i, (rows, Y, D) in enumerate(run):
+            diagonal, blocks = np.zeros((rank, len(order))), []
+            while run:
+                rows, Y, D = run.pop(0)
                 Y, D = Y[order], D[order]
                 Y *= turned.stretch[order, None]
                 DY = D * Y
                 DY *= np.sqrt(_single(share[rows]) / (np.einsum("ij,ij->j", DY, Y) + TINY_SINGLE))
                 diagonal += self._strip(Y * Y, D)
-                run[i] = rows, Y, D, DY
-            return (diagonal,)
+                blocks.append((rows, Y, D, DY))
+            return diagonal, [blocks]
 
-        self._runs = turned.runs
-        self.diagonal: Array = total_over(visit, self._runs)[0] * self._unit
+        diagonal, self._runs = total_over(visit, turned.runs)
+        self.diagonal: Array = diagonal * self._unit
 
     def __call__(self, strip: Array) -> Array:
         size, r = np.abs(strip).max(initial=TINY), self._rank

@@ -53,13 +53,13 @@ class Instance:
 
     @cached_property
     def blocks(self) -> list[slice]:
-        """The rows, in blocks."""
+        """The rows, in blocks that stay in the cache through a long chain of operations."""
         n, p = self.X.shape
         height = max(BLOCK_CELLS // p, LOWEST_BLOCK)
         return [slice(start, start + height) for start in range(0, n, height)]
 
     def fold(self, visit: Callable[[slice], Sums]) -> Sums:
-        """Add up ``visit(rows)`` over blocks of rows, which several threads may share."""
+        """Add up ``visit(rows)`` over larger blocks, which several threads may share."""
         source = Source(self.X)
         return source.fold(
             lambda _, rows: visit(rows), max(source.height(PASS_BLOCK), LOWEST_BLOCK)
