@@ -62,6 +62,8 @@ class DecompositionSolution(Solution):
     dual: Array
     spectral_dual: Array | None = None
 
+    _is_draft = False  # see `as_draft`
+
     @cached_property
     def low_rank(self) -> Array:
         """The n × p low-rank part, which also fills in missing entries."""
@@ -81,6 +83,21 @@ class DecompositionSolution(Solution):
         level = self.problem.penalty.levels(self.corruption / unit) * unit
         by_rows = np.clip(self.corruption, -level, level)
         return by_rows, self.corruption - by_rows
+
+
+def as_draft(candidate: DecompositionSolution) -> DecompositionSolution:
+    """Let the checker repair the n × p arrays in place, which halves the memory of a solve.
+
+    They must share no memory with each other or with anything that is used later. The mark is not
+    a field, so the solution that `settle` returns does not have it.
+    """
+    object.__setattr__(candidate, "_is_draft", True)
+    return candidate
+
+
+def _room(solution: DecompositionSolution, given: Array) -> Array:
+    """Where the repaired form of one of its arrays goes, each block after it has been read."""
+    return given if solution._is_draft else np.empty(given.shape)
 
 
 class Penalty(NamedTuple):
@@ -191,8 +208,8 @@ class Decomposition(Problem[DecompositionSolution]):
         penalty = self.penalty._replace(eta=min(self.penalty.eta / rows.unit, 2.0**200))
         U, s, V = solution.left, solution.singular_values / rows.unit, solution.components
         # The dual goes first, so that its Gram matrix is freed before the corruption needs room.
-        dual = _lower_bound(rows, penalty, solution.dual, solution.spectral_dual, arithmetic)
-        primal = _upper_bound(rows, penalty, U * s, V, solution.corruption, arithmetic)
+        dual = _lower_bound(rows, penalty, solution, arithmetic)
+        primal = _upper_bound(rows, penalty, U * s, V, solution, arithmetic)
 
         size = penalty.least_price * rows.sizes.frobenius
         scale = gap_scale(primal.upper, size)
@@ -253,13 +270,18 @@ class Decomposition(Problem[DecompositionSolution]):
 
 
 def _upper_bound(
-    rows: Rows, penalty: Penalty, A: Array, V: Array, stated: Array, arithmetic: Arithmetic
+    rows: Rows,
+    penalty: Penalty,
+    A: Array,
+    V: Array,
+    solution: DecompositionSolution,
+    arithmetic: Arithmetic,
 ) -> _Primal:
     """Bound the objective of a feasible point next to L = AV and the stated corruption."""
     (n, p), r = rows.shape, len(V)
     b, entrywise, a, eta, cap = penalty
     dust = 64 * UNIT_ROUNDOFF * rows.sizes.frobenius / math.sqrt(n * p if entrywise else n)
-    C, observed = np.empty((n, p)), rows.observed
+    stated, C, observed = solution.corruption, _room(solution, solution.corruption), rows.observed
 
     def split(X: Array, span: slice) -> tuple[float, Array, Array, float]:
         """‖L‖₂,₁; X − L; and what the stated corruption leaves, where observed and in squares."""
@@ -320,13 +342,14 @@ def _upper_bound(
 
 
 def _lower_bound(
-    rows: Rows, penalty: Penalty, given: Array, given_Z: Array | None, arithmetic: Arithmetic
+    rows: Rows, penalty: Penalty, solution: DecompositionSolution, arithmetic: Arithmetic
 ) -> _Dual:
     """Clip the cells of Y and the rows of Y − Z, then shrink both until ‖Z‖₂ ≤ 1."""
     n, p = rows.shape
     b, _, a, eta, _ = penalty
-    Y, observed = np.empty((n, p)), rows.observed
-    Z = Y if not a or given_Z is None else np.empty((n, p))
+    given, given_Z, observed = solution.dual, solution.spectral_dual, rows.observed
+    Y = _room(solution, given)
+    Z = Y if not a or given_Z is None else _room(solution, given_Z)
     is_narrow = p <= min(n, WIDEST_IN_RUNS)  # then the pass adds up ZᵀZ too
 
     def sums(X: Array, span: slice) -> Sums:
@@ -337,12 +360,13 @@ def _lower_bound(
             on_gaps = np.abs(block[~observed[span]]).max(initial=0)  # where only zero is feasible
             cell_norm = largest(cell_norm, b + on_gaps) if on_gaps else cell_norm
             block = block * observed[span]
-        Y[span] = penalty.clip(block)
-        longest = [cell_norm, entry, penalty.cell_norms(Y[span]).max(), 0.0, 0.0]
+        clipped = penalty.clip(block)
+        longest = [cell_norm, entry, penalty.cell_norms(clipped).max(), 0.0, 0.0]
         if Z is not Y and given_Z is not None:
             D = clip_rows(apart := block - given_Z[span], a)
             longest[3:] = row_norms(apart).max(), row_norms(D).max()
-            np.subtract(Y[span], D, out=Z[span])
+            np.subtract(clipped, D, out=Z[span])
+        Y[span] = clipped
         inner = float(np.einsum("ij,ij->i", Y[span], X).sum())
         gram = Product(part := Z[span], part) if is_narrow else 0
         return inner, sum_of_squares(Y[span]), gram, *map(Peak, longest)

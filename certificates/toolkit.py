@@ -27,7 +27,7 @@ from .data.validation import (
     require_table,
     tolerance,
 )
-from .decomposition import Decomposition, Penalty
+from .decomposition import Decomposition, Penalty, as_draft
 from .judging.objective import feasible_spectrum
 from .mdr import TRIALS, confirmed_top, positive_dual
 from .multiplier import Multiplier, Split

@@ -100,8 +100,12 @@ class Arithmetic:
         return size
 
     def spectral_norm(self, A: Array, gram: Array | None = None) -> float:
-        """Bound ‖A‖₂ from above, by the ``gram`` matrix of its smaller side, which may be given."""
+        """Bound ‖A‖₂ from above, by the Gram matrix of its smaller side.
+
+        A ``gram`` that is given is overwritten. It must be that product, summed in any order.
+        """
         if gram is None:
+            A = np.asarray(A, np.float64)
             gram = A.T @ A if A.shape[0] >= A.shape[1] else A @ A.T
         slack = self.error(max(A.shape)) * self.above(np.trace(gram), sum(A.shape))
         return self.above(math.sqrt(largest(self.top_eigenvalue(symmetrize(gram)) + slack, 0)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certificates import DecompositionSolution, MultiplierSolution
-from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, svd
+from certificates.toolkit import UNIT_ROUNDOFF, Array, Decomposition, Penalty, Rows, as_draft, svd
 from rpca_fast.kernels import packed
 from rpca_fast.numerics.row_space import Narrowed, RowSpace
 from rpca_fast.numerics.threads import cores_for
@@ -34,7 +34,7 @@ def decompose(
         raise ValueError("warm_start is a solution for streamed data, but X is an array")
     n, p = monitor.rows.shape
     with cores_for(max(n, p), min(n, p)) if problem.penalty.entrywise else cores_for(n, p):
-        candidate = _search(problem, monitor, rng, start)
+        candidate = as_draft(_search(problem, monitor, rng, start))
         return monitor.finish(lambda: candidate)
 
 
@@ -44,7 +44,7 @@ def _search(
     rng: np.random.Generator,
     start: DecompositionSolution | None,
 ) -> DecompositionSolution:
-    """Return the best point found. The working arrays are freed before the checker needs room."""
+    """Return the best point found. The working arrays are freed before the checker runs."""
     frame = _Frame(problem, monitor.rows, monitor.tol)
     bounds = Bounds(frame.instance, monitor.tol)
     by_newton, warm = starts_with_newton(monitor.method, frame.instance), start is not None
