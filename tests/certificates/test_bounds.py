@@ -236,3 +236,8 @@ def test_a_decomposition_s_bounds_are_those_of_all_its_blocks(model, monkeypatch
         found = certify(X, claim, rigorous=True)
         assert (found.lower, found.upper) == pytest.approx((wanted.lower, wanted.upper), rel=1e-13)
         assert found.failures == wanted.failures
+
+
+@pytest.mark.parametrize("A", [np.array([[0.7]], np.float32), np.array([[2**32]])])
+def test_the_spectral_norm_is_bounded_for_any_type_of_number(A):
+    assert RIGOROUS.spectral_norm(A) >= A.item()

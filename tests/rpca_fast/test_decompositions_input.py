@@ -2,15 +2,18 @@
 
 import tracemalloc
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from test_decompositions import distance, every_route, proven, trivial_is_fine
+from threadpoolctl import threadpool_limits
 
 import certificates
 import rpca_fast
 from certificates import DominantRowsWarning, NotCertifiedWarning, TrivialAnswerWarning
+from certificates.toolkit import Rows, as_draft, settle
 from rpca_ref import testing
 
 MODELS = ["lld", "pcp", "block_sparse", "row_cell"]
@@ -118,6 +121,40 @@ def test_long_data_takes_a_few_copies_of_itself(model, shape):
     finally:
         tracemalloc.stop()
     assert peak < 16 * data.nbytes  # a square array would be thousands
+
+
+def test_lld_holds_its_dual_and_its_corruption_once_each():
+    data = testing.haystack(60_000, 15_000, 50, 2).X
+    tracemalloc.start()
+    try:
+        with threadpool_limits(1):  # each thread has temporaries of its own
+            rpca_fast.lld(data, 2 / len(data) ** 0.5)
+        assert tracemalloc.get_traced_memory()[1] < 3 * data.nbytes
+    finally:
+        tracemalloc.stop()
+
+
+@every_model
+def test_the_checker_repairs_a_draft_in_place_to_the_same_bounds(model):
+    found = getattr(rpca_fast, model)(X)
+    spoiled = {name: 1.01 * array for name, array in found.arrays().items()}
+    copied = {name: array.copy() for name, array in spoiled.items()}
+    plain = settle(Rows(X), replace(found, **spoiled), 1e-6)
+    np.testing.assert_equal(spoiled, copied)
+
+    draft = settle(Rows(X), as_draft(replace(found, **copied)), 1e-6)
+    assert draft.dual is copied["dual"]
+    assert draft._certificate == plain._certificate
+    np.testing.assert_equal(draft.arrays(), plain.arrays())
+
+
+@every_model
+def test_a_solution_is_never_written_to_once_it_is_handed_over(model):
+    found = getattr(rpca_fast, model)(X)
+    for array in found.arrays().values():
+        array.flags.writeable = False
+    assert certificates.certify(X, found).ok
+    assert getattr(rpca_fast, model)(X, warm_start=found).status == "optimal"
 
 
 @every_route

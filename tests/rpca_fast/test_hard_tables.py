@@ -11,6 +11,8 @@ from rpca_fast.numerics.row_space import Narrowed
 from rpca_fast.numerics.sampling import spread
 from rpca_fast.solvers.decomposition import newton_lld, newton_step
 from rpca_fast.solvers.decomposition.hessian import Hessian
+from rpca_fast.solvers.decomposition.rescaling import Rescaling
+from rpca_fast.solvers.decomposition.row_sample import Sample
 from rpca_fast.solvers.irls import by_svd
 from rpca_ref.testing import haystack
 
@@ -61,6 +63,35 @@ def test_newtons_method_finishes_alone_where_a_flat_spectrum_enters_all_at_once(
     found = rpca_fast.lld(csr_array(X := with_idle_columns()))
     assert certify(X, found).ok
     assert len(found.components) == 14
+
+
+@pytest.mark.parametrize("shape", [(200, 20), (20_000, 10), (2000, 410)])
+def test_rows_that_are_alike_need_no_hessian(shape, monkeypatch):
+    monkeypatch.setattr(newton_lld, "newton_step", lambda *_: pytest.fail("a Newton step"))
+    n, p = shape
+    X = haystack(n - n // 5, n // 5, p, 3).X
+    assert certify(X, rpca_fast.lld(X, 3 / n**0.5)).ok
+
+
+def test_rescaling_leaves_the_optimum_in_place_and_no_other_point():
+    X, gamma = counts(1000, 8), 0.1
+    W = rpca_fast.lld(csr_array(X), gamma, tol=1e-11).multipliers(1.0)[1]
+    assert 0 < len(W.values) < 8
+
+    def change(W):
+        found = W.split(X, gamma)
+        after = Rescaling(Sample(X, np.ones(len(X)), found))(W, found.dual @ found.dual.T)
+        return np.linalg.norm(after.values[: len(W.values)] / W.values - 1)
+
+    assert change(W) < 1e-7
+    assert change(W._replace(values=1.5 * W.values)) > 1e-2
+
+
+def test_a_warm_start_at_the_optimum_costs_one_pass():
+    X = csr_array(haystack(2400, 600, 12, 3).X * np.geomspace(1, 30, 12))
+    cold = rpca_fast.lld(X, tol=1e-9)
+    assert cold.n_iter > 3
+    assert rpca_fast.lld(X, warm_start=cold).n_iter == 1
 
 
 def test_the_preconditioner_saves_products_where_rows_are_on_the_floor(monkeypatch):
