@@ -108,10 +108,9 @@ class Layout:
         sample = rows.values(rows.sample(body[: max(len(body) // 2, len(body) - len(last))]))
         end = End(rows.values(last), labels, is_apart, sample, rows.column_of(body), len(body))
         count, evidence = of_summaries(end, is_section=not (self._has_top and self._has_end))
-        some, kept = sorted(body[len(body) - count :]), np.sort(body[: len(body) - count])
+        some, kept = sorted(body[len(body) - count :]), body[: len(body) - count]
         if evidence == Evidence.SURE:
-            keep = self._flag(np.sort(body))
-            self._skip(some, f"totals or other summaries; to keep as data: {keep}")
+            self._skip(some, f"totals or other summaries; to keep as data: {self._flag(body)}")
         elif evidence:
             self.doubts.append(
                 f"{self._lines(some)} may sum up the other rows: if so, give {self._flag(kept)}"
@@ -149,8 +148,8 @@ class Layout:
     def _flag(self, body: NDArray[np.intp]) -> str:
         """The flags that make just those rows the data."""
         lines = self._rows.grid.lines
-        last = lines[body[-1]] if self._has_end else ""
+        last = lines[body.max()] if self._has_end else ""
         if not self._has_top:
             return f"--lines 1:{last}"
         names = "" if self.header is None else f"--header {lines[self.header]} "
-        return f"{names}--lines {lines[body[0]]}:{last}"
+        return f"{names}--lines {lines[body.min()]}:{last}"
