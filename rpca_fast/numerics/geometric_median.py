@@ -13,6 +13,7 @@ from rpca_fast import kernels
 from .anderson import Anderson
 
 SHORTEST = 2.0**-400  # distance that is divided by
+SHRINK, GROW = 4, 2  # the longest leap: after one that went uphill, and after one that it cut
 
 
 def geometric_median(X: Any, *, tol: float = 1e-9, max_iter: int = 1000) -> Array:
@@ -31,12 +32,12 @@ def geometric_median(X: Any, *, tol: float = 1e-9, max_iter: int = 1000) -> Arra
         raise ValueError("some rows of X are over 1e100 times the typical row: remove them first")
     point: Array = rows.fold(lambda block, _: (np.ones(len(block)) @ block,))[0] / n
     anchor = safe = point
-    anderson, best = Anderson(), math.inf
+    anderson, best, trusted = Anderson(), math.inf, math.inf
     for _ in range(max_iter):
         step = _weiszfeld(rows, point, anchor)
         if point is not safe and step.total > best * (1 + 1e-14):  # extrapolation went uphill
             anderson.reset()
-            point = safe
+            point, trusted = safe, float(np.linalg.norm(point - safe)) / SHRINK
             continue
         moved = float(np.linalg.norm(step.target - point))
         small = moved * step.weight <= tol * n or moved <= 4e-16 * np.linalg.norm(point)
@@ -47,7 +48,12 @@ def geometric_median(X: Any, *, tol: float = 1e-9, max_iter: int = 1000) -> Arra
         best, safe = step.total, step.target
         if np.array_equal(safe, anchor):
             anderson.reset()
-        point, anchor = anderson.step(point, safe), step.nearest
+        leap = anderson.step(point, safe) - safe
+        # Rows near a line make a flat valley, in which the leaps overshoot or point backwards.
+        leap *= math.copysign(1, leap @ (safe - point))
+        if (length := float(np.linalg.norm(leap))) > trusted:
+            leap, trusted = leap * (trusted / length), GROW * trusted
+        point, anchor = safe + leap if length else safe, step.nearest
     warn(f"the geometric median did not settle in {max_iter} steps", NotCertifiedWarning)
     return safe * rows.unit
 

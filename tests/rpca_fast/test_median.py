@@ -23,6 +23,13 @@ def test_the_forces_cancel(n, p, seed, ties, badly_scaled):
     assert unbalanced_force(X, geometric_median(X)) <= 1e-6 * n
 
 
+@pytest.mark.parametrize("n", [4, 14, 40])
+def test_it_settles_in_the_flat_valley_between_the_middle_rows_of_a_dominant_column(n):
+    for seed in range(100):
+        X = np.random.default_rng(seed).standard_normal((n, 2)) * [1, 3e-3]
+        assert unbalanced_force(X, geometric_median(X)) <= 1e-6 * n
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
 def test_a_median_on_a_data_point_is_that_point(scale):
     X = scale * np.array([[0.3, 0.7], [1.3, 0.7], [-1, 1.6], [-0.5, -0.9], [0.3, 0.7]])
