@@ -166,7 +166,7 @@ class _Ascent:
         ceiling = height + 1e-14 * abs(height)
         for move in (direction, direction / 4, direction / 32, -gradient):
             f, pull = self._evaluate(V := self.V + move)
-            if self._height(V, f) <= ceiling:
+            if self._height(V, f) <= ceiling and V.any():  # 0 can be lower, if f is all rounding
                 break
         change = V - pull / self._f0 - gradient
         if not self._inverse_hessian.learn(self._scale(move, -1), self._scale(change)):

@@ -269,3 +269,19 @@ def test_the_compact_inverse_hessian_is_that_of_the_last_pairs():
     np.testing.assert_allclose([H @ axis for axis in np.eye(6)], expected, atol=1e-12)
     H.forget()
     assert np.array_equal(H @ moves[0], moves[0])
+
+
+@pytest.mark.filterwarnings("ignore::certificates.TrivialAnswerWarning")
+def test_the_frobenius_loss_with_alpha_at_the_norm_of_a_single_column():
+    for seed in range(100):
+        X = np.random.default_rng(seed).uniform(-1, 1, (6, 1))
+        alpha = float(np.linalg.norm(X))
+        solution = rpca_fast.rreaper(X, n_components=1, alpha=alpha, loss="frobenius", tol=1e-12)
+        assert certify(X, solution).upper == pytest.approx(alpha, rel=1e-12)  # whatever P is
+
+
+@pytest.mark.filterwarnings("ignore::certificates.NotCertifiedWarning")
+def test_mdr_finds_further_directions_where_only_rounding_is_left():
+    X = np.outer(np.array([0, 0, 2, 2, 1, 2, 1, 3]) / 3, [0, 1, 1e-4, 1e-2])
+    solution = rpca_fast.mdr(X, n_components=3, tol=1e-12, max_iter=300)
+    np.testing.assert_allclose(solution.components @ solution.components.T, np.eye(3), atol=1e-12)

@@ -33,7 +33,7 @@ def solve(monitor: Monitor[SubspaceSolution], frame: Frame) -> None:
     least = alpha * min(d, int((s > alpha).sum()))  # the optimum is about this or more
     t = 0.5 * monitor.tol * gap_scale(min(least, frame.size), frame.size)
     if excess(np.log(t)) > 0:
-        t = float(np.exp(brentq(excess, np.log(t / 2), np.log(2 * frame.size), xtol=1e-15)))
+        t = float(np.exp(brentq(excess, np.log(t), np.log(2 * frame.size), xtol=1e-15)))
     theta, residuals = level_and_residuals(t)
     dual = None if U is None else (U * (residuals / t)) @ V
     P, misfit = projector(s**2 / t, V, theta, d), float(np.linalg.norm(residuals))
