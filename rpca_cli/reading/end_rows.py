@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -150,6 +150,7 @@ class End:
     sample: NDArray[np.float64]  # of the rows before them, or of all if those are few
     column: Callable[[int], NDArray[np.float64]]  # all of a column, ending with `rows`
     n_rows: int
+    minds_ties: bool = True  # as the editions from the third on do
 
 
 @np.errstate(all="ignore")
@@ -170,7 +171,8 @@ def of_summaries(end: End, *, is_section: bool = False) -> tuple[int, Evidence]:
         found: list[Evidence] = []
         for i in range(start, k):
             is_apart = is_apart or end.is_set_apart[i] or Evidence.SURE in found
-            found.append(_of_summary(end.rows[i], lambda j, n=n: column(j)[:n], named[i], is_apart))  # type: ignore[misc]
+            above = partial(_first_of, column, n)
+            found.append(_of_summary(end.rows[i], above, named[i], is_apart, end.minds_ties))
             if found[0] == Evidence.SURE and (named[i] or np.isnan(end.rows[i]).all()):
                 found[-1] = Evidence.SURE  # what follows a summary is believed by its label
             if not found[-1] and n >= _LEAST_ROWS:
@@ -193,6 +195,10 @@ def of_summaries(end: End, *, is_section: bool = False) -> tuple[int, Evidence]:
     ):
         count += 1  # a doubt covers the whole group that is set apart
     return count, evidence
+
+
+def _first_of(column: Callable[[int], Any], n: int, j: int) -> Any:
+    return column(j)[:n]
 
 
 def _may_sum_up(row: Any, sample: Any) -> bool:
@@ -222,7 +228,7 @@ def _looks_odd(row: Any, sample: Any, is_named: bool, is_apart: bool) -> Evidenc
 
 
 def _of_summary(
-    row: Any, above: Callable[[int], Any], named: tuple[str, ...], is_apart: bool
+    row: Any, above: Callable[[int], Any], named: tuple[str, ...], is_apart: bool, minds_ties: bool
 ) -> Evidence:
     """Whether the row holds statistics of the columns above, and not by chance."""
     used = np.flatnonzero(np.isfinite(row) & ((row != 0) | bool(named or is_apart)))
@@ -245,7 +251,9 @@ def _of_summary(
         tolerance = min(hits.values())
         distances = np.abs(values - row[j])
         twins = twins & (distances <= 2 * tolerance)
-        chance *= _chance(row[j], known, tolerance, int(np.sum(distances <= tolerance)))
+        n_near = int(np.sum(distances <= tolerance))
+        again = _chance_of_repeat(known) if n_near and minds_ties else 0.0
+        chance *= max(_chance(row[j], known, tolerance, n_near), again)
     if not matched or named:
         return Evidence.SURE if matched else Evidence.NONE
     if not (common := set.intersection(*matched)):
@@ -278,6 +286,12 @@ def _chance(value: float, values: Any, tolerance: float, n_near: int) -> float:
     if not low <= value <= high:
         return float(min(1, 2 * tolerance / max(value - low, high - value)) / n)
     return float(min(1, max((n_near - 1) / n, 2 * tolerance / (high - low + tolerance))))
+
+
+def _chance_of_repeat(values: Any) -> float:
+    """The same for one of these values: where many repeat, so may that one, whatever the range."""
+    some = values[sample_of(len(values), 1)]
+    return (1 - len(np.unique(some)) / len(some)) / len(values)
 
 
 def _step(values: Any) -> float:

@@ -19,7 +19,7 @@ STREAM_BYTES = 500_000_000  # above this, tall .npy and Parquet files stay on di
 
 # A result folder records the edition of the rules that read its data, and is checked by that one.
 # A change that gives another matrix for a file that could be read before needs a new edition.
-FIRST_EDITION, EDITION = 1, 2
+FIRST_EDITION, SECOND_EDITION, EDITION = 1, 2, 3
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import shlex
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from drawn_files import draw
 from hypothesis import settings
@@ -105,6 +106,15 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, part):
         drawn = draw(seed).drawn
         if drawn["format"] in ("text", "ARFF") and not drawn["packing"]:
             assert "it is damaged" not in message, seed
+
+
+def test_a_feather_file_that_claims_a_huge_size_is_damaged_and_not_too_large(tmp_path):
+    path, n, claimed = tmp_path / "data.feather", 1237, 2**62
+    pd.DataFrame({"a": np.ones(n)}).to_feather(path)
+    before, _, after = path.read_bytes().rpartition((8 * n).to_bytes(8, "little"))
+    path.write_bytes(before + claimed.to_bytes(8, "little") + after)
+    with pytest.raises(ValueError, match="it is damaged"):
+        read(str(path), Options())
 
 
 def test_the_command_gives_0_or_2_for_a_damaged_file(tmp_path, capsys):

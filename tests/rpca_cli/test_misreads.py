@@ -59,6 +59,13 @@ def test_summaries_without_labels_are_skipped(saved, save):
     assert len(saved(content, header=1, lines=[(2, 34)]).X) == 32
 
 
+def test_a_last_row_that_repeats_values_of_tied_columns_is_data(saved):
+    columns = [0, 61201485, 0, 0, -135, -135], [-135, -135, -135, -135, 0, -135], [-135] * 6
+    content = delimited([NAMES[:3], *np.transpose(columns).tolist()])
+    assert len(saved(content).X) == 6
+    assert len(saved(content, edition=2).X) == 5  # as the folders of that edition are checked
+
+
 @pytest.mark.parametrize("axis", [[0.1, 0.3, 1, 3, 10, 30], [0, 5, 10, 20, 60, 120]])
 def test_an_axis_that_runs_through_the_data_is_doubted(saved, axis):
     (doubt,) = saved(delimited([axis, *(X + 10).tolist()])).doubts

@@ -12,7 +12,7 @@ from rpca_cli.reading.cells.header import find_header, refuse_second_table
 from rpca_cli.reading.cells.numbers import Kind, matches, mentions
 from rpca_cli.reading.cells.rows import Rows
 from rpca_cli.reading.end_rows import MOST_SUMMARIES, End, Evidence, counts_columns, of_summaries
-from rpca_cli.reading.table import Options
+from rpca_cli.reading.table import SECOND_EDITION, Options
 
 _COMMENT = r"(?s)#($|[ #]|[\pL\p{Nd}_]+ ).*"
 _SUBTOTAL = r"(?i)(.* )?(sub|grand )?-?totals?:?|sub-?total .*|zwischensumme|小[计計]"
@@ -106,7 +106,8 @@ class Layout:
         )
         labels = [" ".join(rows.words_in(i)) for i in last]
         sample = rows.values(rows.sample(body[: max(len(body) // 2, len(body) - len(last))]))
-        end = End(rows.values(last), labels, is_apart, sample, rows.column_of(body), len(body))
+        column, minds_ties = rows.column_of(body), self._options.edition > SECOND_EDITION
+        end = End(rows.values(last), labels, is_apart, sample, column, len(body), minds_ties)
         count, evidence = of_summaries(end, is_section=not (self._has_top and self._has_end))
         some, kept = sorted(body[len(body) - count :]), body[: len(body) - count]
         if evidence == Evidence.SURE:

@@ -1,5 +1,7 @@
 """Parquet files, folders of Parquet parts, and Feather files."""
 
+import os
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -29,6 +31,7 @@ from rpca_cli.reading.table import Options, Table
 
 _FIRST_ROWS, _FIRST_CELLS = 10_000, 2_000_000  # at most, from which a column's use is judged
 _MOST_VALUES = 200_000  # of one column, for the same
+_MOST_PACKED = 2**16  # neither LZ4 nor Zstandard makes data so many times smaller
 
 Batches = Callable[[list[str], int], Iterator[Any]]  # of those columns, and of so many rows
 
@@ -67,7 +70,13 @@ def read_parquet(source: Path | IO[bytes], options: Options) -> Table:
 
 def read_feather(file: IO[bytes], options: Options) -> Table:
     """The table in a Feather, or Arrow IPC, file."""
-    whole = pa.ipc.open_file(file).read_all()
+    try:
+        whole = pa.ipc.open_file(file).read_all()
+    except pa.ArrowMemoryError as error:
+        asked = re.search(r"of size (\d+)", str(error))
+        if asked and int(asked[1]) > _MOST_PACKED * file.seek(0, os.SEEK_END):
+            raise ValueError(f"it is damaged (a part claims to hold {asked[1]} bytes)") from None
+        raise
     whole.validate(full=True)
 
     def batches(names: list[str], height: int) -> Iterator[Any]:
