@@ -27,7 +27,7 @@ def tables() -> str:
     The time of `fit` with default settings, over that of one thin SVD of the same table. These are
     the tables of ADBench (Han et al. 2022) in `RPCA_DATA` that have 100,000 cells or more, cut to
     50,000 rows. A fit is stopped after a minute, and then its gap is given; one of over two
-    seconds is run once.
+    seconds is run once. The SVD is timed before and after the fits, and the quicker counts.
     """
     head = "Table", "Shape", "SVD", *(f"`{estimator.__name__}`" for estimator in ESTIMATORS)
     return table(head, _table_rows())
@@ -38,8 +38,9 @@ def _table_rows() -> Iterator[list[str]]:
     for path in sorted(Path(os.environ["RPCA_DATA"], "adbench").glob("*.npz")):
         if (X := np.load(path)["X"]).size >= FEWEST_CELLS:
             X = np.array(X[:MOST_ROWS], float, order="C")
-            svd, _ = timed(partial(np.linalg.svd, X, full_matrices=False), 3)
+            before, _ = timed(decompose := partial(np.linalg.svd, X, full_matrices=False), 3)
             fits = [_fit(estimator(time_limit=TIME_LIMIT), X) for estimator in ESTIMATORS]
+            svd = min(before, timed(decompose, 3)[0])
             ratios.append([time / svd for time, _ in fits])
             cells = [f"{time / svd:,.1f}{remark}" for time, remark in fits]
             yield [path.stem, "{:,} × {:,}".format(*X.shape), seconds(svd), *cells]
