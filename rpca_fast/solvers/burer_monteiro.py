@@ -166,7 +166,7 @@ class _Ascent:
         ceiling = height + 1e-14 * abs(height)
         for move in (direction, direction / 4, direction / 32, -gradient):
             f, pull = self._evaluate(V := self.V + move)
-            if self._height(V, f) <= ceiling and V.any():  # 0 can be lower, if f is all rounding
+            if self._height(V, f) <= ceiling:
                 break
         change = V - pull / self._f0 - gradient
         if not self._inverse_hessian.learn(self._scale(move, -1), self._scale(change)):
@@ -178,7 +178,8 @@ class _Ascent:
                 if slope >= 0 or self._height(W, further[0]) > ceiling:
                     break
                 V, (f, pull) = W, further
-        self.V, self.f, self.pull = V, f, pull
+        if V.any():  # where f is all rounding, any of these moves can end at 0
+            self.V, self.f, self.pull = V, f, pull
 
     def _scale(self, A: Array, power: int = 1) -> Array:
         if self._scaling is None:

@@ -281,7 +281,10 @@ def test_the_frobenius_loss_with_alpha_at_the_norm_of_a_single_column():
 
 
 @pytest.mark.filterwarnings("ignore::certificates.NotCertifiedWarning")
-def test_mdr_finds_further_directions_where_only_rounding_is_left():
-    X = np.outer(np.array([0, 0, 2, 2, 1, 2, 1, 3]) / 3, [0, 1, 1e-4, 1e-2])
+@pytest.mark.parametrize("seed", [1538, 6316])
+def test_mdr_finds_further_directions_where_only_rounding_is_left(seed):
+    rng = np.random.default_rng(seed)
+    p = rng.integers(3, 6)
+    X = np.outer(rng.integers(0, 4, 8) / 3, rng.integers(0, 2, p) * 10.0 ** -rng.integers(0, 9, p))
     solution = rpca_fast.mdr(X, n_components=3, tol=1e-12, max_iter=300)
     np.testing.assert_allclose(solution.components @ solution.components.T, np.eye(3), atol=1e-12)
