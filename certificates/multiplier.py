@@ -53,6 +53,10 @@ class Multiplier(NamedTuple):
         dual += self.axes.T @ (along - self.axes @ dual)  # a small t magnifies what rounding left
         return Split(along, dual, t, squares)
 
+    def dense(self) -> Array:
+        """W as a p × p matrix."""
+        return (self.axes.T * self.values) @ self.axes
+
     def is_floor(self, t: Array) -> Any:
         """Which of these t are on the floor."""
         return t <= self.floor + TINY

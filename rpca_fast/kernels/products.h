@@ -18,7 +18,7 @@ typedef struct {
 
 INLINE ptrdiff_t padded(ptrdiff_t count) { return (count + WIDTH - 1) / WIDTH * WIDTH; }
 
-/* Rows `first` to `last` of out = keep out + A B, in the first so many vectors of columns. */
+/* out = keep out + A B, from row `first` on and in the first so many vectors of columns. */
 INLINE void panel(int vectors, int keep, Matrix out, ptrdiff_t first, Strided A, Matrix B) {
     for (ptrdiff_t i = first; i < out.rows; i += HEIGHT) {
         Vector sums[HEIGHT][MOST_VECTORS] = {0};

@@ -11,9 +11,9 @@ import numpy as np
 
 from certificates.toolkit import PASS_BLOCK, Array, Sums, runs_of, symmetric, total_over
 
-from .row_sample import Sample
+from .row_sample import TINY, Sample
 
-RIDGE, TINY, TINY_SINGLE = 1e-12, 1e-300, 1e-37
+RIDGE, TINY_SINGLE = 1e-12, 1e-37
 LOWEST_BLOCK = 256  # rows
 
 

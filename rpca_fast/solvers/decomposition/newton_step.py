@@ -52,7 +52,7 @@ def newton_step(
     """The step to a new ``floor``. ``gram`` is YᵀY over all rows, and ``gap`` sets the accuracy."""
     p, t, length = len(gram), sample.found.t, sample.typical_shift
     gradient = (np.eye(p) - gram) / 2
-    basis = np.linalg.eigh((W.axes.T * W.values) @ W.axes - length * gradient)[1][:, ::-1].copy()
+    basis = np.linalg.eigh(W.dense() - length * gradient)[1][:, ::-1].copy()
     root = np.sqrt(W.values)[:, None] * (W.axes @ basis)  # W = rootᵀ root
     pulled = gradient @ basis
     s, g = np.einsum("ij,ij->j", root, root), np.einsum("ij,ij->j", basis, pulled)

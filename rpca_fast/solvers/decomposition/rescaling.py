@@ -26,7 +26,7 @@ class Rescaling:
 
     def __call__(self, W: Multiplier, gram: Array) -> Multiplier:
         """The next W, given YᵀY at the last."""
-        shifted = (W.axes.T * W.values) @ W.axes + self._t * np.eye(len(gram))
+        shifted = W.dense() + self._t * np.eye(len(gram))
         M = shifted @ gram @ shifted
         if len(M) <= WIDEST_ACCELERATED:
             M = self._M = M if self._M is None else self._anderson.step(self._M, M)

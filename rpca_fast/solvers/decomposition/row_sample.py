@@ -13,6 +13,7 @@ from rpca_fast.numerics.sampling import GOLDEN, spread
 
 # This many rows for each column, or this share of them all; but few cells, if p allows.
 ROWS, SHARE, MOST_CELLS, FEWEST_ROWS = 50, 1 / 50, 2**20, 3
+TINY = 1e-300
 
 
 class Sample(NamedTuple):
@@ -26,7 +27,7 @@ class Sample(NamedTuple):
     def typical_shift(self) -> float:
         """The harmonic mean of t, weighted by ‖y‖²: one over the curvature where W is zero."""
         squares = self.found.squares * self.weights
-        return float(squares.sum() / (squares @ (1 / self.found.t) + 1e-300))
+        return float(squares.sum() / (squares @ (1 / self.found.t) + TINY))
 
     @classmethod
     def joined(cls, pieces: list["Sample"]) -> "Sample":
